@@ -13,6 +13,7 @@ _HOMES = {
     "Follows": "checks",
     "Frequencies": "checks",
     "HonestError": "checks",
+    "Independent": "checks",
     "Near": "checks",
     "Plot": "verdict",
     "ProperlyWeighted": "checks",

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 import inspect
 import re
 import runpy
+import sys
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,9 +14,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from autograder.borrowing import PACKAGES
 from autograder.questions import BOOK_URL, Question, derive_seed
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_IMPORT = re.compile(r"(?m)^ *(?:import (\w+)[\w., ]*$|from (\w+)[\w.]* import )")
 
 
 def solves(question: str) -> Callable[[Function], Function]:
@@ -48,6 +53,14 @@ class Assignment:
         """The points that are marked automatically."""
         return sum(question.points for question in self.questions.values())
 
+    @property
+    def packages(self) -> list[str]:
+        """What answers may import besides the standard library: the course's packages, and any
+        that the notebook itself imports."""
+        text = (self.folder / "notebook.md").read_text(encoding="utf-8")
+        imported = {*map("".join, _IMPORT.findall(text))} - sys.stdlib_module_names
+        return [*PACKAGES, *sorted(imported - {*PACKAGES})]
+
     def data(self, seed: int) -> dict[str, Any]:
         """The variables of the notebook's data cell in the term with this seed."""
         rng = np.random.default_rng(derive_seed(seed, "data", self.name))
@@ -79,9 +92,10 @@ def load_assignment(folder: Path | str, *, book_url: str = BOOK_URL) -> Assignme
     if not questions:
         raise ValueError(f"{folder / 'checks.py'} defines no @question")
     assignment = Assignment(folder, questions, names.get("data"))
+    data = functools.lru_cache(maxsize=1)(assignment.data)
     for name, mistakes in assignment.variants("mistakes.py").items():
         question = questions[name]
-        question.book_url = book_url
+        question.book_url, question.data = book_url, data
         question.mistakes = mistakes
         question.advice = {
             short: " ".join((inspect.getdoc(function) or "").split())

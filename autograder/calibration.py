@@ -57,7 +57,7 @@ def calibrate(folder: Path, *, runs: int = 300, seed: int = 0, jobs: int | None 
     assignment, answers = _answers(folder)
     rows, tasks = [], []
     for name, question in assignment.questions.items():
-        random = any(case.random for case in question.cases(np.random.default_rng(0)))
+        random = any(case.random for case in question.draw(0))
         for right in (True, False):
             variants = answers[right][name]
             for variant in variants:
@@ -123,5 +123,5 @@ def _run(task: tuple[Path, Row, list[int]]) -> tuple[list[str], float]:
     function = answers[row.right][row.question][row.variant]
     start = time.process_time()
     with np.errstate(all="ignore"):
-        verdicts = [question.try_function(function, seed, "calibration") for seed in seeds]
+        verdicts = [question.try_function(function, seed) for seed in seeds]
     return [v.mistake for v in verdicts if not v.passed], time.process_time() - start

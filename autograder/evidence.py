@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from autograder.gather import Record
+from autograder.pacing import Record
 from autograder.verdict import Failure
 
 MAX_EVIDENCE_BYTES = 32_000_000
@@ -69,6 +69,17 @@ def outputs(record: Record, returns: Mapping[str, Shape | None], calls: int) -> 
             raise Failure("not-finite", f"{values[bad].flat[0]:.3g} in {name}", "ordinary numbers")
         named[name] = values
     return named
+
+
+def spied(record: Record, calls: int) -> NDArray[np.float64]:
+    """A row for each time that a watched function was evaluated: the call's number, then the
+    function's arguments. Compiled answers cannot be watched, and have no rows."""
+    tables = record.get("spied", [])
+    try:
+        rows = [np.insert(t, 0, i, axis=1) for i, t in enumerate(tables[:calls]) if len(t)]
+        return np.concatenate(rows) if rows else np.empty((0, 0))
+    except (ValueError, TypeError, IndexError):
+        raise Failure("no-evidence", "", "") from None
 
 
 def _split(result: Any, names: list[str]) -> Any:

@@ -1,67 +1,67 @@
 """The kernel's side of grading: call a student's function and hand back plain numbers.
 
-This module and `autograder.wire` hold no solution and no judgement, and need only numpy.
+This module and those that it imports hold no solution and no judgement, and need only numpy.
 """
 
 from __future__ import annotations
 
 import contextlib
+import functools
+import inspect
 import json
 import random
-import sys
 import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from types import FrameType
 from typing import Any
 
 import numpy as np
 
+from autograder.borrowing import library_calls
+from autograder.pacing import Record, paced
 from autograder.wire import RNG, Portable, decode, encode
 
 MAX_NUMBERS = 2_000_000
 """The most numbers that one result may hold."""
 
-Record = dict[str, Any]
-"""What one case gave: ``results``, or ``error`` and ``message``, or ``delegated``."""
 
+def gather(
+    request: str, namespace: dict[str, Any], interim: Callable[[str], None] | None = None
+) -> str:
+    """Answer ``Question.request`` with the notebook's globals; return the evidence as JSON.
 
-def gather(request: str, namespace: dict[str, Any]) -> str:
-    """Answer ``Question.request`` with the notebook's globals; return the evidence as JSON."""
+    Before each optional case, `interim` gets the evidence that would stand if the case never ended.
+    """
     order = decode(json.loads(request))
     function = namespace.get(order["function"])
-    records = []
-    for job in order["jobs"]:
-        given = job.pop("given")
+
+    def ask(given: Mapping[str, Portable], **job: Any) -> Record:
         with _replaced(namespace, given):
             record = run(function, **job)
-        if "error" in record and given:
-            # The answer may lean on an extra of the student's own version, or compile it in.
-            record = run(function, **job)
+        # The answer may lean on an extra of the student's own version, or compile it in.
+        return run(function, **job) if "error" in record and given else record
+
+    records: list[Record] = []
+    for record, _ in paced(order["jobs"], ask, order["seconds"]):
         records.append(record)
-        if "results" not in record:
-            break
+        left = order["jobs"][len(records) :]
+        if interim and left and left[0]["extends"]:
+            interim(json.dumps(encode(records + [{"skipped": ""}] * len(left))))
     return json.dumps(encode(records))
 
 
-def run(
-    function: Any,
-    calls: Sequence[tuple[Any, ...]],
-    repeats: int,
-    seed: int,
-    forbidden: Sequence[str] = (),
-) -> Record:
-    """Call `function` `repeats` times with each tuple of arguments."""
+def run(function: Any, calls: Sequence[tuple[Any, ...]], seed: int, **options: Any) -> Record:
+    """Call `function` with each tuple of arguments. The options are those of `_call`."""
     if not callable(function):
         return {"error": "NotDefined", "message": ""}
     try:
         with _legacy_seeds(seed):
             try:
-                return _call(function, calls, repeats, seed, forbidden, _plain_function)
+                return _call(function, calls, seed, False, **options)
             except Exception as error:
                 if not type(error).__module__.startswith("numba"):
                     raise
             # Compiled code can call only compiled functions.
-            return _call(function, calls, repeats, seed, forbidden, _compiled_function)
+            return _call(function, calls, seed, True, **options)
     except (Exception, SystemExit) as error:
         frames = traceback.extract_tb(error.__traceback__)
         name = getattr(function, "__name__", None)
@@ -73,37 +73,66 @@ def run(
 def _call(
     function: Callable[..., Any],
     calls: Sequence[tuple[Any, ...]],
-    repeats: int,
     seed: int,
-    forbidden: Sequence[str],
-    build: Callable[[Portable], Any],
+    compiled: bool,
+    *,
+    repeats: int = 1,
+    forbidden: Sequence[str] | None = None,
+    twice: bool = False,
+    spy: int | None = None,
 ) -> Record:
+    """Make each call `repeats` times.
+
+    With `forbidden`, one more call is watched for mclib. With `twice`, an answer that leaves rng
+    alone is called again, to see whether it repeats itself. The function that is argument number
+    `spy` notes what it is given.
+    """
     rng = np.random.default_rng(seed)
-    built = {item: build(item) for args in calls for item in args if isinstance(item, Portable)}
+    unused = rng.bit_generator.state
+    notes: list[list[np.ndarray]] = []
 
     def fresh(item: Any) -> Any:
-        if isinstance(item, np.ndarray | list):
-            return item.copy()
-        return rng if item is RNG else built[item] if isinstance(item, Portable) else item
+        if isinstance(item, Portable):
+            return _compiled(json.dumps(encode(item))) if compiled else item.function
+        return item.copy() if isinstance(item, np.ndarray | list) else rng if item is RNG else item
 
-    results = [_plain(function(*map(fresh, args))) for args in calls for _ in range(repeats)]
-    # mclib loads lazily, so most answers are spared this extra, watched call.
-    loaded = [module for name, module in list(sys.modules.items()) if name.startswith("mclib.")]
-    if any(name in vars(module) for module in loaded for name in forbidden):
-        used = _library_calls(lambda: function(*map(fresh, calls[0]))).intersection(forbidden)
-        if used:
-            return {"delegated": min(used)}
-    return {"results": results}
+    def once(args: tuple[Any, ...]) -> Any:
+        inputs = [fresh(item) for item in args]
+        if spy is not None and not compiled:
+            notes.append([])
+            inputs[spy] = _noting(inputs[spy], notes[-1])
+        return _plain(function(*inputs))
+
+    record: Record = {"results": [once(args) for args in calls for _ in range(repeats)]}
+    if notes:
+        record["spied"] = [np.concatenate(rows) if rows else np.empty((0, 0)) for rows in notes]
+    if rng.bit_generator.state == unused:
+        record["undrawn"] = [once(calls[0])] if twice else []
+    if forbidden is not None and (
+        used := library_calls(function, lambda: once(calls[0]), forbidden)
+    ):
+        return {"delegated": min(used, key=lambda name: (name.startswith("_"), name))}
+    return record
 
 
-def _plain_function(supplied: Portable) -> Any:
-    return supplied.function
-
-
-def _compiled_function(supplied: Portable) -> Any:
+@functools.lru_cache(maxsize=64)
+def _compiled(supplied: str) -> Any:
+    """Cases that share a function share its compilation, and the answer's with it."""
     import numba
 
-    return numba.njit(supplied.function)
+    return numba.njit(decode(json.loads(supplied)).function)
+
+
+def _noting(function: Callable[..., Any], rows: list[np.ndarray]) -> Callable[..., Any]:
+    signature = inspect.signature(function)
+
+    def noted(*args: Any, **named: Any) -> Any:
+        result = function(*args, **named)
+        given = signature.bind(*args, **named).args if named else args
+        rows.append(np.stack(np.broadcast_arrays(*map(np.ravel, given)), axis=1, dtype=float))
+        return result
+
+    return noted
 
 
 def _plain(result: Any, depth: int = 0) -> Any:
@@ -119,25 +148,6 @@ def _plain(result: Any, depth: int = 0) -> Any:
         if array.dtype.kind in "biuf" or (array.dtype == object and None not in array):
             return array.astype(float) if array.ndim else float(array)
     return "None" if result is None else type(result).__name__
-
-
-def _library_calls(call: Callable[[], Any]) -> set[str]:
-    """Names of the mclib functions that `call` enters, other than through a supplied function."""
-    names = set()
-
-    def watch(frame: FrameType, event: str, _: Any) -> None:
-        if event == "call" and str(frame.f_globals.get("__name__")).startswith("mclib."):
-            stack = traceback.walk_stack(frame)
-            if all(outer.f_globals.get("__name__") != "supplied" for outer, _ in stack):
-                names.add(frame.f_code.co_name)
-
-    previous = sys.getprofile()
-    sys.setprofile(watch)
-    try:
-        call()
-    finally:
-        sys.setprofile(previous)
-    return names
 
 
 @contextlib.contextmanager

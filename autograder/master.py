@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import ast
 import hashlib
+import itertools
 import re
 import textwrap
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import Any
 
 import jupytext
@@ -26,10 +28,17 @@ arguments of the functions. You may add cells and helpers of your own. Keep `che
 this notebook: the cell after each function tries it and explains what it finds. Hand in the
 notebook alone.
 
-Marking tries further cases, on inputs made for you, and each function is marked on its own. Take
-random numbers from the `rng` that you are given, in any order you like. A function earns its
-points if it passes every case within 30 seconds, which plain Python loops do with ease. Use `mclib`
-to check your results, but an answer that calls its version of the method earns nothing."""
+Marking tries further cases, the same for everyone, and each function is marked on its own: it
+earns its points if it passes them all. Lists will do for arrays.
+
+- Take random numbers from the `rng` that you are given, in any order you like. A function that
+  seeds its own generator, and so repeats its draws from call to call, earns nothing.
+- Plain loops are fine, and slow code is given shorter runs. Only code that needs more than
+  {seconds} seconds for the shortest loses its points, and the check warns you of that.
+- You may import the standard library and {packages}. Marking may have nothing else.
+- Use `mclib` to check your results. An answer that calls its version of the method, or its private
+  functions, earns nothing."""
+_POINTS = re.compile(r"(?m)^(#*)(.*?)\{\{ points \}\}")
 _SOLUTION = "### BEGIN SOLUTION"
 _STRING_OR_NOT_FINITE = re.compile(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|\b(nan|inf)\b""")
 
@@ -45,6 +54,7 @@ def master_notebook(assignment: Assignment, seed: int) -> NotebookNode:
     try:
         cells = list(_cells(written.cells, assignment, seed))
         _validate(cells, assignment)
+        _fill_in(cells, assignment)
     except (ValueError, SyntaxError, OSError) as error:
         raise ValueError(f"{path}: {error}") from error
     metadata = {
@@ -81,7 +91,7 @@ def _cells(cells: list[NotebookNode], assignment: Assignment, seed: int) -> Iter
             source = f"{_SOLUTION}\n{source}\n### END SOLUTION"
             yield _cell("written", cell.metadata.written, source, cell.metadata.points)
         elif cell.cell_type != "code":
-            yield numbered("text", source.replace("{{ instructions }}", _INSTRUCTIONS))
+            yield numbered("text", source)
         elif "data" in tags:
             lines = [_literal(name, value) for name, value in assignment.data(seed).items()]
             data = _cell("setup", "data", "\n".join([source, *lines]).strip())
@@ -104,6 +114,46 @@ def _cells(cells: list[NotebookNode], assignment: Assignment, seed: int) -> Iter
             yield _cell("test", question.test_id, test, question.points)
         else:
             yield numbered("explore", source)
+
+
+def _fill_in(cells: list[NotebookNode], assignment: Assignment) -> None:
+    """Write the instructions and the points into the text."""
+    limits = sorted({question.seconds for question in assignment.questions.values()})
+    *packages, last = (f"`{name}`" for name in assignment.packages)
+    instructions = _INSTRUCTIONS.format(
+        seconds=f"{limits[0]:g}" + f" to {limits[-1]:g}" * (len(limits) > 1),
+        packages=f"{', '.join(packages)} and {last}",
+    )
+    code, written = (sum(_points(cells, role)) for role in ("test", "written"))
+    total = f"{_spelt([code + written])}: {code:g} for code and {written:g} for written answers"
+    for place, cell in enumerate(cells):
+        if cell.metadata.mccourse.role == "text":
+            text = _POINTS.sub(partial(_worth, cells[place + 1 :]), cell.source)
+            cell.source = text.replace("{{ total }}", total)
+            cell.source = cell.source.replace("{{ instructions }}", instructions)
+
+
+def _worth(later: list[NotebookNode], line: re.Match[str]) -> str:
+    """A heading stands for the functions under it, and any other line for the next question."""
+    if line[1]:
+        points = _points(itertools.takewhile(lambda cell: not _has_heading(cell), later), "test")
+    else:
+        points = _points(later, "test", "written")[:1]
+    if not points:
+        raise ValueError(f"no question follows {line[0]!r}")
+    return line[1] + line[2] + _spelt(points)
+
+
+def _has_heading(cell: NotebookNode) -> bool:
+    return cell.metadata.mccourse.role == "text" and bool(re.search(r"(?m)^#+ ", cell.source))
+
+
+def _points(cells: Iterable[NotebookNode], *roles: str) -> list[float]:
+    return [cell.metadata.nbgrader.points for cell in cells if cell.metadata.mccourse.role in roles]
+
+
+def _spelt(points: list[float]) -> str:
+    return " + ".join(f"{each:g}" for each in points) + (" point" if points == [1] else " points")
 
 
 def _cell(role: str, grade_id: str, source: str, points: float | None = None) -> NotebookNode:

@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+import contextlib
 import hashlib
+import inspect
+import itertools
 import json
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from autograder import evidence
+from autograder import diagnosis, evidence
 from autograder.evidence import Outputs, Shape
-from autograder.gather import Record, run
+from autograder.gather import run
+from autograder.pacing import Record, paced
 from autograder.verdict import ADVICE, Failure, Verdict
 from autograder.wire import RNG, Portable, encode
 
@@ -53,6 +58,15 @@ class Case:
         Whether students get this case, on public inputs, as a check in their notebook.
     given
         Right versions of earlier answers, by name, which stand in for the student's own.
+    optional
+        Whether this is a longer version of the case before it, to be left out for an answer that is
+        too slow for it.
+    work
+        How long the case takes beside the question's others, in any unit. By default each call
+        counts as its largest whole-number argument or longest array.
+    spy
+        The position among `args` of a function of numbers or arrays. The output ``spied`` then has
+        a row for each point at which it was evaluated: the number of the call, and the arguments.
     """
 
     title: str
@@ -63,6 +77,16 @@ class Case:
     repeats: int = 1
     visible: bool = False
     given: Mapping[str, Portable] = field(default_factory=dict)
+    optional: bool = False
+    work: float = 0
+    spy: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.visible and self.optional:
+            raise ValueError(f"the case {self.title!r} cannot be both visible and optional")
+        if not self.work:
+            sizes = (max([1, *map(_size, args)]) for args in self.calls)
+            self.work = self.repeats * sum(sizes)
 
     @property
     def calls(self) -> list[tuple[Any, ...]]:
@@ -73,7 +97,13 @@ class Case:
         return any(item is RNG for args in self.calls for item in args)
 
     def outputs(self, record: Record) -> Outputs:
-        return evidence.outputs(record, self.returns, len(self.calls) * self.repeats)
+        count = len(self.calls) * self.repeats
+        outputs = evidence.outputs(record, self.returns, count)
+        return outputs if self.spy is None else {**outputs, "spied": evidence.spied(record, count)}
+
+
+def _size(item: Any) -> int:
+    return item if isinstance(item, int) else item.size if isinstance(item, np.ndarray) else 1
 
 
 @dataclass(eq=False)
@@ -81,7 +111,7 @@ class Question:
     """A graded function. Its name is the ``grade_id`` of its answer cell."""
 
     name: str
-    cases: Callable[[np.random.Generator], Iterable[Case]]
+    cases: Callable[..., Iterable[Case]]
     points: float
     section: str
     forbidden: tuple[str, ...] = ()
@@ -89,6 +119,8 @@ class Question:
     mistakes: dict[str, Callable[..., Any]] = field(default_factory=dict)
     advice: dict[str, str] = field(default_factory=dict)
     book_url: str = BOOK_URL
+    data: Callable[[int], dict[str, Any]] = field(default=lambda seed: {})
+    _plans: dict[int, dict[Case, dict[str, Any]]] = field(default_factory=dict, init=False)
 
     @property
     def test_id(self) -> str:
@@ -102,74 +134,98 @@ class Question:
         page, mark, label = self.section.partition("#")
         return f"{self.book_url.rstrip('/')}/book/{page}.html{mark}{label}"
 
-    def request(self, seed: int, student: str) -> str:
-        """The inputs for `autograder.gather.gather`. They hold neither `seed` nor any answer."""
-        jobs = [job | {"given": dict(case.given)} for case, job in self._plan(seed, student)]
-        return json.dumps(encode({"function": self.name, "jobs": jobs}))
+    def draw(self, seed: int, purpose: str = "inputs") -> list[Case]:
+        """The cases of the term with this seed, which are the same for every student."""
+        rng = np.random.default_rng(derive_seed(seed, purpose, self.name))
+        wanted = inspect.signature(self.cases).parameters.values()
+        takes_data = sum(each.default is each.empty for each in wanted) == 2
+        cases = list(self.cases(rng, self.data(seed)) if takes_data else self.cases(rng))
+        if not cases or not all(case.checks for case in cases):
+            raise ValueError(f"question {self.name} needs a case, and each case a check")
+        if cases[0].optional:
+            raise ValueError(f"the first case of {self.name} cannot be optional")
+        return cases
 
-    def judge(self, seed: int, student: str, gathered: str | bytes | None) -> Verdict:
-        """Mark what a kernel handed back for ``request(seed, student)``, whatever that is."""
-        cases = [case for case, _ in self._plan(seed, student)]
-        return self._decide(cases, evidence.parse(gathered))
+    def request(self, seed: int, *, seconds: float | None = None) -> str:
+        """The inputs for `autograder.gather.gather`. They hold neither `seed` nor any answer.
 
-    def try_function(self, function: Any, seed: int, student: str) -> Verdict:
-        """Gather and judge in this process, stopping at the first case that fails."""
-        plan = self._plan(seed, student)
-        # Watching for mclib doubles the work, and here nothing is at stake: one case will do.
-        jobs = [plan[0][1], *(job | {"forbidden": ()} for _, job in plan[1:])]
-        return self._decide([case for case, _ in plan], (run(function, **job) for job in jobs))
+        The optional cases are fitted to `seconds`, which by default is the question's limit.
+        """
+        jobs = [job | {"given": dict(case.given)} for case, job in self.plan(seed).items()]
+        seconds = self.seconds if seconds is None else seconds
+        return json.dumps(encode({"function": self.name, "jobs": jobs, "seconds": seconds}))
+
+    def judge(self, seed: int, gathered: str | bytes | None) -> Verdict:
+        """Mark what a kernel handed back for ``request(seed)``, whatever that is."""
+        return self._decide(list(self.plan(seed)), iter(evidence.parse(gathered)))
+
+    def try_function(self, function: Any, seed: int) -> Verdict:
+        """Gather and judge in this process, running no more cases than the verdict needs."""
+        plan, durations = self.plan(seed), []
+
+        def records() -> Iterator[Record]:
+            for record, took in paced(plan.values(), partial(run, function), self.seconds):
+                durations.append(took)
+                yield record
+
+        verdict = self._decide(list(plan), records())
+        return replace(verdict, seconds=sum(durations))
+
+    def plan(self, seed: int) -> dict[Case, dict[str, Any]]:
+        """Each case with its job for `autograder.pacing.paced`, the optional ones last."""
+        if seed not in self._plans:
+            self._plans = {seed: self._plan(seed)}
+        return self._plans[seed]
+
+    def _plan(self, seed: int) -> dict[Case, dict[str, Any]]:
+        drawn = self.draw(seed)
+        rungs = itertools.accumulate((case.optional for case in drawn), lambda n, up: up * (n + 1))
+        cases = sorted(drawn, key=dict(zip(drawn, rungs, strict=True)).__getitem__)
+        before = {case: base for base, case in itertools.pairwise(drawn) if case.optional}
+        probe = next(filter(diagnosis.never_repeats, cases), None)
+        return {
+            case: {
+                "calls": case.calls,
+                "repeats": case.repeats,
+                "seed": derive_seed(seed, "draws", self.name, str(index)),
+                "forbidden": self.forbidden if index == 0 else None,
+                "twice": case is probe and case.repeats == 1,
+                "spy": case.spy,
+                "extends": (base := before.get(case))
+                and (cases.index(base), max(1, case.work / base.work)),
+            }
+            for index, case in enumerate(cases)
+        }
 
     def lookalikes(self, case: Case) -> dict[str, Outputs]:
         """What each classic mistake returns for a case that draws no random numbers."""
         found = {}
         for name, function in ({} if case.random else self.mistakes).items():
-            try:
-                with np.errstate(all="ignore"):
-                    found[name] = case.outputs(run(function, case.calls, case.repeats, 0))
-            except Failure:
-                continue
+            with np.errstate(all="ignore"), contextlib.suppress(Failure):
+                found[name] = case.outputs(run(function, case.calls, 0, repeats=case.repeats))
         return found
 
-    def _plan(self, seed: int, student: str) -> list[tuple[Case, dict[str, Any]]]:
-        rng = np.random.default_rng(derive_seed(seed, "inputs", self.name, student))
-        cases = list(self.cases(rng))
-        if not cases or not all(case.checks for case in cases):
-            raise ValueError(f"question {self.name} needs a case, and each case a check")
-        jobs = [
-            {
-                "calls": case.calls,
-                "repeats": case.repeats,
-                "seed": derive_seed(seed, "draws", self.name, student, str(index)),
-                "forbidden": self.forbidden,
-            }
-            for index, case in enumerate(cases)
-        ]
-        return list(zip(cases, jobs, strict=True))
-
-    def _decide(self, cases: list[Case], records: Iterable[Record]) -> Verdict:
-        alpha = FALSE_FAILURE / max(1, sum(len(case.checks) for case in cases if case.random))
-        remaining = iter(records)
+    def _decide(self, cases: list[Case], records: Iterator[Record]) -> Verdict:
+        alpha = false_alarm(cases)
+        seen: list[tuple[Case, Record]] = []
+        pending = ((case, next(records, {})) for case in cases)
+        skipped = []
         with np.errstate(all="ignore"):
-            for case in cases:
-                outputs = None
+            for case, record in pending:
+                if case.optional and "skipped" in record:
+                    skipped.append(case.title)
+                    continue
                 try:
-                    outputs = case.outputs(next(remaining, {}))
+                    outputs = case.outputs(record)
                     for check in case.checks:
                         check(outputs, alpha)
+                    diagnosis.require_fresh_draws(case, record)
                 except Failure as failure:
-                    name = self._recognise(case, outputs) if outputs else None
+                    others = itertools.chain(seen, pending)
+                    name = diagnosis.recognise(self, case, record, others)
                     return self._refuse(case, failure, name or failure.mistake)
-        return Verdict(self.name, self.points, self.points)
-
-    def _recognise(self, case: Case, outputs: Outputs) -> str | None:
-        if case.random and case.repeats >= 50 and all((v == v[0]).all() for v in outputs.values()):
-            return "ignores-rng"
-        # Log-densities are often right only up to a constant, so look past one there.
-        shift = any(getattr(check, "up_to_constant", False) for check in case.checks)
-        for name, wrong in self.lookalikes(case).items():
-            if all(_alike(outputs[key], wrong[key], shift) for key in outputs):
-                return name
-        return None
+                seen.append((case, record))
+        return Verdict(self.name, self.points, self.points, skipped=tuple(skipped))
 
     def _refuse(self, case: Case, failure: Failure, mistake: str) -> Verdict:
         return Verdict(
@@ -186,12 +242,9 @@ class Question:
         )
 
 
-def _alike(seen: np.ndarray, wrong: np.ndarray, shift: bool) -> bool:
-    if seen.shape != wrong.shape:
-        return False
-    if shift:
-        seen, wrong = seen - seen.max(), wrong - wrong.max()
-    return bool(np.allclose(seen, wrong, rtol=2e-3, atol=1e-9))
+def false_alarm(cases: Iterable[Case]) -> float:
+    """The chance with which each check of a question with these cases may fail a right answer."""
+    return FALSE_FAILURE / max(1, sum(len(case.checks) for case in cases if case.random))
 
 
 def question(
@@ -200,8 +253,11 @@ def question(
     section: str = "",
     forbidden: Sequence[str] = (),
     seconds: float = 30,
-) -> Callable[[Callable[[np.random.Generator], Iterable[Case]]], Question]:
+) -> Callable[[Callable[..., Iterable[Case]]], Question]:
     """Make a question of a generator of cases, named like the function that it grades.
+
+    The generator takes a ``numpy.random.Generator`` and, if it has a second parameter, the term's
+    data as a dict.
 
     Parameters
     ----------
@@ -212,7 +268,7 @@ def question(
     forbidden
         Bare names of the mclib functions that an answer may not call.
     seconds
-        The time limit in the grading kernel.
+        The time limit for the cases that are not optional.
     """
     if not points > 0:
         raise ValueError(f"points must be positive, not {points}")

@@ -89,8 +89,8 @@ def prove(name: str, term: Term) -> bool:
     for step, should_pass in (("source", True), ("release", False)):
         namespace = run_answers(nbformat.read(term.notebook(step, name), as_version=4))
         for question in assignment.questions.values():
-            evidence = gather(question.request(term.seed, step), namespace)
-            verdict = question.judge(term.seed, step, evidence)
+            evidence = gather(question.request(term.seed), namespace)
+            verdict = question.judge(term.seed, evidence)
             if verdict.passed != should_pass:
                 fault = "the solution fails" if should_pass else "the blank notebook earns points"
                 raise ValueError(f"{name}: {fault}\n{verdict}")

@@ -30,12 +30,14 @@ class _Shown:
 def check(name: str, function: Callable[..., Any]) -> _Shown:
     """Run the visible checks of the question `name` on `function`.
 
-    The result shows the verdict in a notebook and is true if every check passed. The checks are
-    read from ``checks.json`` in the working directory. Grading uses further cases and new inputs.
+    The result shows the verdict in a notebook and is true if every check passed. It warns of code
+    that is too slow for marking, or that imports what marking may lack. The checks are read from
+    ``checks.json`` in the working directory. Grading uses further cases and new inputs.
     """
     path = Path("checks.json")
     if not path.is_file():
         return _notice(f"{name}: not checked, because checks.json is not in {Path.cwd()}")
+    from autograder.rehearsal import rehearse
     from autograder.visible import thaw
 
     try:
@@ -44,8 +46,10 @@ def check(name: str, function: Callable[..., Any]) -> _Shown:
         return _notice(f"{name}: not checked, because checks.json cannot be read ({error})")
     if name not in questions:
         return _notice(f"{name}: not checked, because this checks.json has only {list(questions)}")
-    verdict = questions[name].try_function(function, 0, "visible")
-    return _Shown(verdict.passed, str(verdict), verdict.html())
+    verdict, warnings = rehearse(questions[name], function)
+    shown = [*map(_notice, warnings), _Shown(verdict.passed, str(verdict), verdict.html())]
+    text, html = "\n".join(each.text for each in shown), "".join(each.html for each in shown)
+    return _Shown(verdict.passed, text, html)
 
 
 def _notice(text: str) -> _Shown:

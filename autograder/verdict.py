@@ -15,39 +15,37 @@ ADVICE = {
     "no-evidence": "The function gave no result that could be read.",
     "calls-library": "The answer hands the work to mclib. Write the method yourself.",
     "wrong-shape": "The result is not laid out as the docstring asks.",
-    "not-finite": "Look for overflow, 0/0 or the log of zero. Keep densities and weights as logs, "
-    "and subtract the largest before you take exp.",
-    "ignores-rng": "Every call gives the same result. Draw from the rng that is passed in, and do "
-    "not seed a generator inside the function.",
+    "not-finite": "Some results are NaN, infinite or huge. Look for overflow, 0/0 or the log of "
+    "zero, and keep densities and weights as logs.",
+    "ignores-rng": "Every call gives the same result, and none draws from the rng that is passed "
+    "in. Use that one, and seed no generator inside the function.",
     "wrong-value": "Work through a small example by hand and compare it line by line.",
-    "wrong-centre": "The draws sit to one side of the target.",
-    "wrong-spread": "The draws are too wide or too narrow. Is a variance used as a standard "
-    "deviation, or a density raised to a power?",
+    "wrong-centre": "The draws do not follow the target. It shows most in their centre.",
+    "wrong-spread": "The draws do not follow the target. It shows most in their spread.",
     "wrong-distribution": "The draws do not follow the target.",
     "outside-support": "Some draws are values that the target never takes.",
-    "repeats-draws": "Values recur, which independent continuous draws never do. A rejected "
-    "candidate must leave nothing in the sample.",
+    "repeats-draws": "Values recur, which independent continuous draws never do.",
+    "not-independent": "The draws depend on one another, or have been put in order.",
     "wrong-frequencies": "Some values are drawn too often and others too seldom.",
     "wrong-weights": "Each log weight must be log target minus log trial density at its point.",
     "biased": "The estimates are off on average, by more than chance allows.",
     "inaccurate": "Run after run misses the exact answer by more than Monte Carlo error allows.",
     "error-too-small": "The reported standard error is smaller than the real one.",
-    "error-too-large": "The reported standard error is larger than the real one. Is it divided by "
-    "the square root of the number of draws?",
+    "error-too-large": "The reported standard error is larger than the real one.",
     "drops-rejections": "Rejected steps are missing from the chain. After a rejection the current "
     "state is recorded again.",
-    "ignores-start": "The chain does not set out from x0. Keep every step, burn-in included.",
-    "wrong-proposal": "The moves do not fit a Gaussian step with this standard deviation. Is the "
-    "step used as a variance, or drawn from another distribution? Is every uphill move "
-    "accepted?",
-    "wrong-acceptance": "Moves are not accepted with the Metropolis probability. Is each proposal "
-    "compared with the density at the current state, the first one included?",
-    "never-moves": "Every proposal is rejected. Densities underflow to 0/0, so compare their logs.",
-    "not-invariant": "The chain does not leave the target unchanged. Look at the acceptance "
-    "ratio, and at whether the stored log-density is updated with the state.",
+    "ignores-start": "The first draw is neither x0 nor one step from it.",
+    "wrong-moves": "The moves are not those of Metropolis with this Gaussian step. The fault may "
+    "lie in the proposal or in the test that accepts it.",
+    "wrong-acceptance": "The chain holds a move that the Metropolis rule would have refused.",
+    "never-moves": "The chain stays where it is at every step.",
+    "never-rejects": "The chain moves at every step.",
+    "not-invariant": "The chain does not leave the target unchanged. Go through the proposal, the "
+    "acceptance ratio, and what is stored after each step.",
+    "wrong-count": "The reported count does not match what the function did.",
     "wrong-rate": "The reported rate does not match what the sampler did.",
 }
-"""What to tell a student about each mistake that the judge itself can name."""
+"""What to tell a student about each failure of a check. It says what was seen, not why."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +74,7 @@ class Plot:
 
 
 class Failure(Exception):
-    """Raised by a check: the likely mistake's short name, what was seen and what was expected."""
+    """Raised by a check: a short name for the fault, what was seen and what was expected."""
 
     def __init__(self, mistake: str, seen: str, expected: str, plot: Plot | None = None) -> None:
         super().__init__(mistake, seen, expected)
@@ -108,7 +106,7 @@ class Finding:
     def rows(self) -> list[tuple[str, str]]:
         """The diagnosis, as labelled lines."""
         rows = {"Tried": self.case, "Seen": self.seen, "Expected": self.expected}
-        return [row for row in {**rows, "Likely cause": self.advice}.items() if row[1]]
+        return [row for row in {**rows, "Advice": self.advice}.items() if row[1]]
 
     def _headline(self) -> str:
         return f"{self.question}: {'passed' if self.passed else f'failed ({self.mistake})'}"
@@ -120,9 +118,15 @@ class Finding:
 
 @dataclass(frozen=True)
 class Verdict(Finding):
-    """A finding as the judge gives it, with a plot that is not yet drawn."""
+    """A finding as the judge gives it, with a plot that is not yet drawn.
+
+    `skipped` has the titles of the optional cases that were left out, and `seconds` is the time
+    that the answer took, if it was run in this process.
+    """
 
     plot: Plot | None = None
+    skipped: tuple[str, ...] = ()
+    seconds: float = 0.0
 
     def html(self) -> str:
         """The verdict as a self-contained fragment of HTML, with its text escaped."""

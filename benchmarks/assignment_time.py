@@ -93,7 +93,7 @@ def main() -> None:
         seconds = {}
         for question in assignment.questions.values():
             start = time.process_time()
-            verdict = question.judge(1, "ada", gather(question.request(1, "ada"), namespace))
+            verdict = question.judge(1, gather(question.request(1), namespace))
             seconds[question.name] = time.process_time() - start
             if not verdict.passed:
                 raise SystemExit(str(verdict))

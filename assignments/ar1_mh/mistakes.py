@@ -93,8 +93,8 @@ def leaves_log_scale(log_density, x0, step, n, rng):
 
 @solves("metropolis")
 def wrong_rate(log_density, x0, step, n, rng):
-    """The second result is the fraction of proposals rejected, between 0 and 1. Have you
-    returned the fraction accepted, or a percentage?"""
+    """The second result does not match the chain. It is the fraction of proposals rejected, between
+    0 and 1."""
     chain, rate = _walk(log_density, x0, rng.normal(0, step, n), rng)
     return chain, 1 - rate
 

@@ -62,9 +62,9 @@ def _simulate(size, theta, mutation, rng, *, root=None, early=False, extra=0):
 
 @solves("simulate_sample")
 def wrong_frequencies(size, theta, mutation, rng):
-    """Some samples come up too often. Mutations go on after the last lineage appears, until the
-    next split; the ancestor follows the stationary distribution; and a split has the chance
-    (m - 1) / (m - 1 + theta)."""
+    """Some samples come up too often. Go through the model: the ancestor follows the stationary
+    distribution; a split has the chance (m - 1) / (m - 1 + theta); and mutations go on after the
+    last lineage appears, until the next split."""
     return _simulate(size, theta, mutation, rng, early=True)
 
 
@@ -134,9 +134,8 @@ def _report(weights):
 
 @solves("sis_likelihood")
 def omits_the_stop(counts, theta, mutation, n, rng):
-    """The estimates are too high by about the factor that the stop would remove. Each weight needs
-    (N - 1) / (N - 1 + theta). If yours has it, look at the ancestor's type and at the direction
-    in which you read the mutation matrix."""
+    """The estimates are too high by the factor that the stop would remove. Each weight needs (N -
+    1) / (N - 1 + theta)."""
     return _report(_weights(counts, theta, mutation, n, rng) * (1 + theta / (sum(counts) - 1)))
 
 
@@ -183,16 +182,16 @@ def a_tenth_too_high(counts, theta, mutation, n, rng):
 
 @solves("sis_likelihood")
 def error_too_large(counts, theta, mutation, n, rng):
-    """The reported standard error is larger than the real one. It is the standard deviation of
-    the weights divided by the square root of n."""
+    """The reported standard error is larger than the scatter of the estimates. It is the standard
+    deviation of the weights divided by the square root of n."""
     estimate, error = _report(_weights(counts, theta, mutation, n, rng))
     return estimate, 1.5 * error
 
 
 @solves("sis_likelihood")
 def error_too_small(counts, theta, mutation, n, rng):
-    """The reported standard error is smaller than the real one. Divide the standard deviation of
-    the weights by the square root of n, not by n."""
+    """The reported standard error is smaller than the scatter of the estimates. It is the standard
+    deviation of the weights divided by the square root of n."""
     estimate, error = _report(_weights(counts, theta, mutation, n, rng))
     return estimate, error / math.sqrt(n)
 

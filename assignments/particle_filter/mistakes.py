@@ -71,7 +71,7 @@ def _pick(weights, offsets):
 
 @solves("systematic_resample")
 def not_systematic(weights, rng):
-    """The counts vary too much. All n positions must share one uniform."""
+    """No single U gives these counts. The n positions are (k + U) / n, with the same U for all."""
     return _pick(weights, rng.random(len(weights)))
 
 
@@ -107,16 +107,15 @@ def _filter(initial, transition, log_likelihood, y, n, rng, fault):
 
 @solves("bootstrap_filter")
 def wrong_means(initial, transition, log_likelihood, y, n, rng):
-    """The means miss the Kalman filter's. Each is taken after reweighting; the particles must be
-    resampled, and their weights are equal again afterwards; the first observation has no
-    transition before it."""
+    """The filtered means are off. Go through the steps: no transition before the first observation;
+    reweight; take the weighted mean; resample, after which the weights are equal."""
     return _filter(initial, transition, log_likelihood, y, n, rng, "prediction")
 
 
 @solves("bootstrap_filter")
 def wrong_likelihood(initial, transition, log_likelihood, y, n, rng):
-    """The means are right but the log-likelihood is not. Each observation adds the log of the
-    weighted average of the likelihoods: not of their sum, and not the average of their logs."""
+    """The log-likelihood is off. Each observation adds the log of the weighted average of its
+    likelihoods, over particles that have been resampled and moved on."""
     return _filter(initial, transition, log_likelihood, y, n, rng, "sum")
 
 
@@ -152,7 +151,7 @@ def sigma_as_variance(x, growth, capacity, sigma, rng):
 
 @solves("ricker_step")
 def repeats_draws(x, growth, capacity, sigma, rng):
-    """The particles share one random number. Each needs its own."""
+    """Some particles move by exactly the same amount. Each needs a random number of its own."""
     return x + growth * (1 - np.exp(x) / capacity) + sigma * rng.normal()
 
 

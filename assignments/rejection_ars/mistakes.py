@@ -32,7 +32,8 @@ def loses_digits(u, alpha, low, high):
 
 @solves("draw_discrete")
 def off_by_one(weights, n, rng):
-    """Each index is one too low. Take the first index whose cumulative sum exceeds U."""
+    """Each index has the chance of the one above it. Take the first index whose cumulative sum
+    exceeds U."""
     return (np.searchsorted(np.cumsum(weights), rng.random(n) * weights.sum()) - 1) % len(weights)
 
 
@@ -44,7 +45,7 @@ def does_not_normalise(weights, n, rng):
 
 @solves("draw_discrete")
 def skips_last(weights, n, rng):
-    """The last index is never drawn. Does the cumulative sum reach the end of the weights?"""
+    """The last index is never drawn, and the others share its chance."""
     return np.searchsorted(np.cumsum(weights), rng.random(n) * weights[:-1].sum())
 
 
@@ -71,9 +72,12 @@ def coarse_grid(log_density, log_trial, low, high):
 
 
 def _filter(log_chance, draw_trial, n, rng):
-    x = draw_trial(6 * n, rng)
-    passed = np.log(rng.random(x.size)) < log_chance(x)
-    return x[passed][:n], passed.mean()
+    kept, tried = [], 0
+    while len(kept) < n and tried < 400 * n:
+        x = draw_trial(2 * n, rng)
+        kept.extend(x[np.log(rng.random(x.size)) < log_chance(x)])
+        tried += x.size
+    return np.array(kept[:n]), len(kept) / tried
 
 
 def _right(log_density, log_trial, draw_trial, log_m, n, rng):
@@ -101,7 +105,7 @@ def counts_candidates(log_density, log_trial, draw_trial, log_m, n, rng):
 
 @solves("rejection_sample")
 def repeats_draws(log_density, log_trial, draw_trial, log_m, n, rng):
-    """Values recur. Unlike a Markov chain, rejection sampling records nothing on a rejection."""
+    """Values recur, which independent draws never do. Each candidate is kept once or not at all."""
     draws, rate = _right(log_density, log_trial, draw_trial, log_m, n, rng)
     return np.repeat(draws, rng.geometric(rate, n))[:n], rate
 
@@ -134,19 +138,21 @@ def _adapt(log_density, derivative, start, n, rng, fault=""):
 
 @solves("ars")
 def wastes_evaluations(log_density, derivative, start, n, rng):
-    """Some evaluated points never reach the envelope. Add each one, accepted or not."""
+    """Some evaluated points are not among the final points. Add each one, accepted or not."""
     return _adapt(log_density, derivative, start, n, rng, "on acceptance")
 
 
 @solves("ars")
 def never_adapts(log_density, derivative, start, n, rng):
-    """The envelope never changes. Add each point at which the log-density is evaluated."""
+    """The final points are only the starting ones. Add each point at which the log-density is
+    evaluated."""
     return _adapt(log_density, derivative, start, n, rng, "fixed")
 
 
 @solves("ars")
 def no_squeeze(log_density, derivative, start, n, rng):
-    """The log-density is evaluated far too often. Try the lower bound first."""
+    """The log-density is evaluated far too often. It is needed only when the test against the lower
+    bound fails."""
     return _adapt(log_density, derivative, start, n, rng, "no squeeze")
 
 

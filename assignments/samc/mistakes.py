@@ -68,10 +68,10 @@ def _walk(log_mass, regions, m, update, x, n, rng, fault):
 
 
 @solves("samc_walk")
-def wrong_acceptance(log_mass, regions, m, update, x0, n, rng):
-    """The moves do not have the right chances. theta is subtracted from log f; it changes at each
-    step, so the current state's value cannot be kept from before; and a proposal off the end is
-    rejected, not turned round."""
+def wrong_chances(log_mass, regions, m, update, x0, n, rng):
+    """The moves do not have the right chances. Go through the rule: each neighbour is proposed with
+    chance 1/2; a proposal off the end is rejected; and both states are weighed by log f minus the
+    current theta."""
     return _walk(log_mass, regions, m, update, x0, n, rng, "plus")
 
 
@@ -95,15 +95,15 @@ def reflects_at_the_ends(log_mass, regions, m, update, x0, n, rng):
 
 @solves("samc_walk")
 def leaves_the_line(log_mass, regions, m, update, x0, n, rng):
-    """The chain starts at x0 and moves by at most one. Reject a proposal off either end: in
-    Python, the index -1 raises no error."""
+    """The chain makes a move that it cannot. It starts at x0, moves by at most one, and rejects a
+    proposal off either end."""
     return _walk(log_mass, regions, m, update, x0, n, rng, "wrap")
 
 
 @solves("samc_walk")
 def wrong_update(log_mass, regions, m, update, x0, n, rng):
-    """Call update once in every step, rejected or not, with the region that the chain is then in
-    and with t counted from 1. Record theta after that."""
+    """The recorded theta is not what update gives. It is called once in every step, rejected or
+    not, with the region that the chain is then in and with t counted from 1."""
     return _walk(log_mass, regions, m, update, x0, n, rng, "on acceptance")
 
 

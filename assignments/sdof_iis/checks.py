@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special, stats
 
 import mclib
-from autograder import RNG, Case, Close, Follows, Frequencies, ProperlyWeighted, portable, question
+from autograder import RNG, Case, Close, Follows, Frequencies, portable, question
 from mclib.models import sdof
 
 WEIGHTS = "07_self_normalised#self-normalised-algorithm"
@@ -28,9 +28,22 @@ def weighted_points(rng, n, offset):
     return f"{n} points with log weights near {offset:.0f}", points, log_weights
 
 
-def samples(rng):
-    for n, offset in ((800, 0.0), (801, -1500.0), (3000, 900.0)):
-        yield *weighted_points(rng, n, offset), n < 1000
+def bridge_points(rng, data, narrow, wide):
+    """Draws from the notebook's two trial densities, with the log weights that they get there."""
+    sds = np.repeat([0.1, 1.0], [narrow, wide])
+    points = rng.normal(0.8, sds)
+    log_f = np.maximum([sdof.log_posterior(k, **data) for k in points], -5e14)
+    return "points for the footbridge", points, log_f - stats.norm.logpdf(points, 0.8, sds)
+
+
+def samples(rng, data):
+    for n, offset in ((800, 0.0), (801, -1500.0), (3000, 900.0), (1500, -1e6)):
+        title, points, log_weights = weighted_points(rng, n, offset)
+        if n == 1500:
+            log_weights[[0, -1]] = -np.inf
+        yield title, points, log_weights, n < 1000
+    yield "1000 points with equal weights", rng.gamma(2, 0.4, 1000), np.full(1000, -7.0), False
+    yield *bridge_points(rng, data, 4000, 200), False
 
 
 def interval_checks(estimate):
@@ -45,7 +58,12 @@ def interval_checks(estimate):
 def free_swing(n):
     """The acceleration of the bridge after a knock."""
     times = np.linspace(0, 30, n)
-    return lambda k: -3 * k * np.exp(-0.05 * times) * np.cos(math.sqrt(k) * times)
+    return lambda k: -3 * k * np.exp(-0.05 * times) * np.cos(np.sqrt(k) * times)
+
+
+@portable
+def recorded(stiffnesses, accelerations):
+    return lambda k: accelerations[np.abs(stiffnesses - k).argmin()].copy()
 
 
 @portable
@@ -65,19 +83,27 @@ def normal_cdf(mean, sd):
 
 
 @portable
-def weights_fit_points(grid, target, weights):
-    """Compare with tables, since a visible check's source must not show how weights are made."""
+def half_line(start, scale):
+    return lambda x: 900 - (x - start) / scale if x > start else -math.inf
+
+
+@portable
+def weights_fit_points(target, mean, sd):
+    from scipy.stats import norm
+
     from autograder import Failure
 
     def check(outputs, alpha):
-        inside = (grid[0] < outputs["points"]) & (outputs["points"] < grid[-1])
-        points, seen = outputs["points"][inside], outputs["log_weights"][inside]
-        log_f, expected = np.interp(points, grid, target), np.interp(points, grid, weights)
-        at = np.abs(seen - expected).argmax()
-        if not abs(seen[at] - expected[at]) < 1e-3:
-            mistake = "wrong-weights"
-            for name, wrong in (("weights-shifted", expected), ("omits-trial-density", log_f)):
-                mistake = name if np.ptp(seen - wrong) < 1e-3 else mistake
+        points, seen = outputs["points"].ravel(), outputs["log_weights"].ravel()
+        log_f = np.array([target(x) for x in points.tolist()])
+        expected = log_f - norm.logpdf(points, mean, sd)
+        right = np.isclose(seen, expected, rtol=1e-7, atol=1e-3)
+        if not right.all():
+            at, mistake, inside = right.argmin(), "wrong-weights", log_f > -np.inf
+            if np.ptp(seen[inside] - expected[inside]) < 1e-3 and not right[inside].any():
+                mistake = "weights-shifted"
+            if np.allclose(seen, log_f, rtol=1e-9):
+                mistake = "omits-trial-density"
             where = f"a log weight of {seen[at]:.7g} at the point {points[at]:.5g}"
             raise Failure(mistake, where, f"{expected[at]:.7g}")
 
@@ -86,7 +112,7 @@ def weights_fit_points(grid, target, weights):
 
 @portable
 def resonance(centre):
-    return lambda k: 3 / math.hypot(k - centre, 0.1) if k > 0.55 else math.inf
+    return lambda k: 3 / math.hypot(k - centre, 0.1) if k > -0.3 else math.inf
 
 
 @portable
@@ -104,62 +130,72 @@ GIVEN = {"weighted_mean": library_mean()}
 
 
 @question(points=2, section="07_self_normalised", forbidden=["log_posterior", "posterior"])
-def log_posterior(rng):
-    for n in (30, 2000):
-        predict, stiffnesses = free_swing(n), np.sort(rng.uniform(0.6, 1.2, 7))
-        observed = rng.normal(predict(rng.uniform(0.7, 0.9)))
-        expected = stats.norm.logpdf(observed, [predict(k) for k in stiffnesses]).sum(axis=1)
-        expected += stats.norm.logpdf(stiffnesses, 1, 0.1)
+def log_posterior(rng, data):
+    stiffnesses = np.linspace(0.4, 1.5, 5) + rng.uniform(0, 0.1)
+    responses = np.array([sdof.response(k, data["force"]).acceleration for k in stiffnesses])
+    swings = [(free_swing(n), rng.normal(free_swing(n)(0.8))) for n in (30, 1, 1601)]
+    for predict, observed in (*swings, (recorded(stiffnesses, responses), data["observed"])):
+        values = stiffnesses if observed.size < 100 else stiffnesses[::2]
+        expected = stats.norm.logpdf(observed, [predict(k) for k in values]).sum(axis=1)
+        expected += stats.norm.logpdf(values, 1, 0.1)
         yield Case(
-            f"seven values of k, with a record of {n} readings",
-            [(float(k), observed, predict) for k in stiffnesses],
+            f"{values.size} values of k, with a record of {observed.size} readings",
+            [(float(k), observed, predict) for k in values],
             {"log_posterior": ()},
             [Close("log_posterior", expected, atol=1e-6, up_to_constant=True)],
-            visible=n == 30,
+            visible=observed.size == 30,
         )
 
 
 @question(points=3, section=WEIGHTS, forbidden=["importance_sample"])
 def importance_draws(rng):
-    for n, offset in ((2000, 3.0), (30_000, -1500.0)):
-        centre, scale, mean, sd = rng.uniform([0.7, 0.04, 0.78, 0.1], [0.75, 0.06, 0.82, 0.15])
-        target, edges = skew_normal(centre, scale, offset), centre + scale * np.linspace(-1, 3, 9)
-        log_total = offset + math.log(scale * math.sqrt(2 * math.pi))
-        log_masses = log_total + np.log(np.diff(stats.skewnorm.cdf(edges, 2, centre, scale)))
-        largest = 2 * sd / scale * math.exp((mean - centre) ** 2 / (2 * (sd**2 - scale**2)))
-        grid = mean + sd * np.linspace(-4, 4, 2001)
-        log_f = np.array([target(x) for x in grid])
+    def draws(title, target, mean, sd, n, **options):
         wrong = {"sd-as-variance": normal_cdf(mean, math.sqrt(sd))}
-        yield Case(
-            f"{n} draws for a skewed target whose log-density is near {offset:.0f}",
+        return Case(
+            f"{n} draws for {title}",
             (target, mean, sd, n, RNG),
             {"points": (n,), "log_weights": (n,)},
             [
                 Follows("points", normal_cdf(mean, sd), mistakes=wrong),
-                weights_fit_points(grid, log_f, log_f - stats.norm.logpdf(grid, mean, sd)),
-                ProperlyWeighted(
-                    "points", "log_weights", edges, log_masses, log_total + math.log(largest)
-                ),
+                weights_fit_points(target, mean, sd),
             ],
-            visible=n == 2000,
+            **options,
         )
+
+    centre, scale, mean, sd = rng.uniform([0.7, 0.04, 0.78, 0.1], [0.75, 0.06, 0.82, 0.15])
+    yield draws("a skewed target", skew_normal(centre, scale, 3.0), mean, sd, 1000, visible=True)
+    target = half_line(-45.0, 3.0)
+    yield draws("a target that is zero on one side", target, -50 * mean, 60 * sd, 300)
+    yield draws("the same target, many times", target, -40.0, 3.0, 2, repeats=200)
+    title, target = "a log-density near -1500", skew_normal(centre, scale, -1500.0)
+    for n in (1000, 6000, 36_000):
+        yield draws(title, target, mean, sd, n, optional=n > 1000)
 
 
 @question(points=2, section=WEIGHTS, forbidden=["ess"])
-def effective_sample_size(rng):
-    for title, points, log_weights, visible in samples(rng):
+def effective_sample_size(rng, data):
+    for title, points, log_weights, visible in (
+        *samples(rng, data),
+        ("a single point", [0.8], np.array([-3.0]), False),
+        ("one weight far above the rest", [1, 2, 3], np.array([-2000, 1000, -np.inf]), False),
+        ("three points", [1, 2, 3], rng.normal(size=3), False),
+    ):
         check = Close("ess", mclib.WeightedSample(points, log_weights).ess)
         yield Case(title, (log_weights,), {"ess": ()}, [check], visible=visible)
 
 
 @question(points=4, section=ERRORS, forbidden=["expect"])
-def weighted_mean(rng):
-    for title, points, log_weights, visible in samples(rng):
-        values = points if visible else -np.exp(8 * points)
+def weighted_mean(rng, data):
+    for title, points, log_weights, visible in samples(rng, data):
+        values = {
+            3000: -np.exp(8 * points),
+            1500: 1e-9 * (points > 0.74),
+            1000: 100 + points,
+        }.get(points.size, points)
         exact = mclib.WeightedSample(values, log_weights).expect()
         # The error's tolerance admits small-sample corrections, and the jackknife.
         checks = [
-            Close("estimate", exact.value),
+            Close("estimate", exact.value, atol=0),
             Close("standard_error", exact.standard_error, rtol=0.04, atol=0),
         ]
         returns = {"estimate": (), "standard_error": ()}
@@ -167,48 +203,57 @@ def weighted_mean(rng):
 
 
 @question(points=3, section=ERRORS, forbidden=["expect"])
-def posterior_summary(rng):
-    for title, points, log_weights, visible in samples(rng):
-        mean = mclib.WeightedSample(points, log_weights).expect()
+def posterior_summary(rng, data):
+    for title, points, log_weights, visible in samples(rng, data):
+        sample = mclib.WeightedSample(points, log_weights)
+        mean = sample.expect()
         variance = mclib.WeightedSample((points - mean.value) ** 2, log_weights).expect().value
-        checks = [Close("variance", variance, rtol=0.01), *interval_checks(mean)]
+        spread = Close("variance", variance, rtol=0.003 + 1.5 / sample.ess, atol=0)
+        checks = [spread, *interval_checks(mean)]
         returns = {"variance": (), "low": (), "high": ()}
         yield Case(title, (points, log_weights), returns, checks, visible=visible, given=GIVEN)
 
 
 @question(points=4, section=WEIGHTS, forbidden=["resample"])
-def sir(rng):
-    for n, m, repeats, offset, visible in (
-        (8, 5000, 1, -1500.0, True),
-        (7, 5, 1000, 0.0, True),
-        (400, 300, 1, -3.0, False),
-        (5, 120_000, 1, 900.0, False),
-    ):
+def sir(rng, data):
+    def resample(title, points, log_weights, m, **options):
+        p = special.softmax(log_weights)
+        wrong = {"ignores-weights": np.full(p.size, 1 / p.size), "off-by-one": np.roll(p, -1)}
+        check = Frequencies("points", points, p, mistakes=wrong)
+        args = (points, log_weights, m, RNG)
+        return Case(f"m = {m} from {title}", args, {"points": (m,)}, [check], **options)
+
+    def sloping(n, offset, zeros):
         points = rng.permutation(0.7 + np.arange(n) / n / 5 + rng.uniform(0, 0.01))
         log_weights = offset + 9 * points + rng.uniform(-0.2, 0.2, n)
-        log_weights[np.argsort(points)[n // 2]] = -np.inf
-        p = special.softmax(log_weights)
-        wrong = {"ignores-weights": np.full(n, 1 / n), "off-by-one": np.roll(p, -1)}
-        yield Case(
-            f"m = {m} from {n} points with log weights near {offset:.0f}",
-            (points, log_weights, m, RNG),
-            {"points": (m,)},
-            [Frequencies("points", points, p, mistakes=wrong)],
-            repeats=repeats,
-            visible=visible,
-        )
+        log_weights[zeros] = -np.inf
+        return f"{n} points with log weights near {offset:.0f}", points, log_weights
+
+    yield resample(*sloping(8, -1500.0, [3]), 3000, visible=True)
+    yield resample(*sloping(7, 0.0, [2]), 5, repeats=1000, visible=True)
+    yield resample(*sloping(3, 0.0, []), 1, repeats=600)
+    yield resample(*sloping(6, -3.0, [0, -1]), 6, repeats=300)
+    yield resample(*bridge_points(rng, data, 350, 50), 2000)
+    few = sloping(5, 900.0, [1])
+    for m in (3000, 20_000, 120_000):
+        yield resample(*few, m, optional=m > 3000)
 
 
 @question(points=3, section=WEIGHTS, forbidden=["expect", "posterior"])
-def expected_peak(rng):
-    for title, points, log_weights, visible in samples(rng):
-        # Unstable springs: one with a weight of zero, and one with a weight that underflows.
-        points = np.maximum(points, 0.56)
-        if len(points) > 800:
-            points[:2], log_weights[:2] = (-0.5, -0.9), (-np.inf, log_weights.max() - 1e5)
-            title += ", two of them unstable"
+def expected_peak(rng, data):
+    for title, points, log_weights, visible in samples(rng, data):
+        # Unstable springs have weights that are zero, or underflow.
+        if len(points) > 800 and np.ptp(log_weights):
+            points[:3] = -0.5, -0.9, -0.4
+            unstable = points <= -0.3
+            log_weights[unstable] = log_weights.max() - 1e5
+            log_weights[:2] = -np.inf, log_weights.max() - 800
+            title += f", {unstable.sum()} of them unstable"
         peak = resonance(rng.uniform(0.7, 0.75))
-        exact = mclib.WeightedSample([peak(k) for k in points], log_weights).expect()
+        stable = points > -0.3
+        exact = mclib.WeightedSample(
+            [peak(k) for k in points[stable]], log_weights[stable]
+        ).expect()
         yield Case(
             title,
             (points, log_weights, peak),

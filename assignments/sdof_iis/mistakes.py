@@ -46,8 +46,8 @@ def inverts_the_weight(log_density, mean, sd, n, rng):
 
 @solves("importance_draws")
 def weights_shifted(log_density, mean, sd, n, rng):
-    """The log weights are off by a constant. Keep the normal density's own constant, and do not
-    normalise the weights: their mean is to estimate the integral of f."""
+    """The log weights are all off by one constant. The normal density keeps its own constant, and
+    the weights are not normalised: their mean is to estimate the integral of f."""
     points, log_f, _ = _draw(log_density, mean, sd, n, rng)
     return points, log_f + ((points - mean) / sd) ** 2 / 2
 
@@ -161,7 +161,7 @@ def rounds_the_counts(points, log_weights, m, rng):
 
 @solves("sir")
 def outside_support(points, log_weights, m, rng):
-    """Some results are not among the points. Return the points, not their indices."""
+    """Some results are not among the points. The function returns the chosen points themselves."""
     return rng.choice(len(points), m, p=special.softmax(log_weights))
 
 

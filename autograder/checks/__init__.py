@@ -1,7 +1,7 @@
 """The checks that a case can apply. Each is a dataclass, so that a visible case can be stored."""
 
 from autograder.checks.chains import RandomWalk
-from autograder.checks.draws import Follows, Frequencies, ProperlyWeighted
+from autograder.checks.draws import Follows, Frequencies, Independent, ProperlyWeighted
 from autograder.checks.estimates import HonestError, Unbiased
 from autograder.checks.values import Close, Near
 
@@ -10,6 +10,7 @@ __all__ = [
     "Follows",
     "Frequencies",
     "HonestError",
+    "Independent",
     "Near",
     "ProperlyWeighted",
     "RandomWalk",

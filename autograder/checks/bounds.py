@@ -6,6 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+FITS = 1e-4
+"""The p-value above which results are said to fit a known mistake."""
+
 _STAKES = np.geomspace(1e-3, 0.8, 14)
 
 

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable, Iterator
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
-from autograder.checks.bounds import drift_p_value
+from autograder.checks.bounds import FITS, drift_p_value
 from autograder.evidence import Outputs
 from autograder.verdict import Failure, Plot
 
@@ -28,7 +29,8 @@ class RandomWalk:
     standard deviation, or a variance that is off by a fifth.
 
     The density must be continuous, and fall by a factor e^18 or more towards both ends of
-    `span`. `rejection_rate` names an output that must agree with the chain.
+    `span`. `rejection_rate` names an output that must agree with the chain. The chains of several
+    calls are tested together. `mistakes` maps a mistake's name to the step that it would take.
     """
 
     output: str
@@ -39,26 +41,39 @@ class RandomWalk:
     span: tuple[float, float]
     _: KW_ONLY
     rejection_rate: str | None = None
+    mistakes: dict[str, float] = field(default_factory=dict)
 
     def __call__(self, outputs: Outputs, alpha: float) -> None:
-        chain = outputs[self.output]
-        stays = chain[1:] == chain[:-1]
-        if chain.size not in (self.n, self.n + 1):
-            mistake = (
-                "drops-rejections" if chain.size < self.n and not stays.any() else "wrong-shape"
-            )
-            raise Failure(mistake, f"{chain.size} draws", f"{self.n} draws")
-        if not abs(chain[0] - self.x0) < 7 * self.step:  # a chance of 3e-12
-            seen = f"a first draw of {chain[0]:.5g}"
-            raise Failure("ignores-start", seen, f"x0 = {self.x0:.5g}, or one step from it")
-        self._refuse_plunges(chain)
-        if chain.size >= 100:
-            self._test_steps(chain, alpha)
-        if self.rejection_rate:
-            reported = float(outputs[self.rejection_rate])
-            if not abs(reported - stays.mean()) <= 3 / self.n:
-                expected = f"{stays.mean():.4f}, the share of your steps that stayed put"
+        chains = np.atleast_2d(outputs[self.output])
+        size, stays = chains.shape[1], chains[:, 1:] == chains[:, :-1]
+        rates = np.ravel(outputs[self.rejection_rate]) if self.rejection_rate else np.empty(0)
+        # No state recurs, and yet the answer owns to rejections that it did not record.
+        unrecorded = 1 - size / self.n if size < self.n else rates.mean() if rates.size else 0
+        if stays.size >= 100 and not stays.any() and 0.05 < unrecorded < 0.95:
+            raise Failure("drops-rejections", f"{size} draws, no two alike", "repeated states")
+        if size not in (self.n, self.n + 1):
+            raise Failure("wrong-shape", f"{size} draws", f"{self.n} draws")
+        for chain in chains:
+            if not abs(chain[0] - self.x0) < 7 * self.step:  # a chance of 3e-12
+                seen = f"a first draw of {chain[0]:.5g}"
+                raise Failure("ignores-start", seen, f"x0 = {self.x0:.5g}, or one step from it")
+            self._refuse_plunges(chain)
+        if stays.size >= 99:
+            self._test_steps(chains, self.step, alpha)
+        for reported, stayed in zip(rates, stays.mean(axis=1), strict=False):
+            if not abs(reported - stayed) <= 3 / self.n:
+                expected = f"{stayed:.4f}, the share of your steps that stayed put"
                 raise Failure("wrong-rate", f"a rejection rate of {reported:.4f}", expected)
+
+    def fits(self, outputs: Outputs) -> dict[str, bool]:
+        """Whether the chain is a right one for the step of each of the `mistakes`."""
+        found = dict.fromkeys(self.mistakes, False)
+        chains = np.atleast_2d(outputs[self.output])
+        for name, step in self.mistakes.items() if chains.shape[1] >= self.n else ():
+            with contextlib.suppress(Failure):
+                self._test_steps(chains, step, FITS)
+                found[name] = True
+        return found
 
     def _refuse_plunges(self, chain: Array) -> None:
         """A move that costs a factor e^40 in density is as good as never accepted."""
@@ -73,32 +88,33 @@ class RandomWalk:
                 seen = f"a move from {before:.5g} to {after:.5g}, where the density is next to nil"
                 raise Failure("wrong-acceptance", seen, "its rejection")
 
-    def _test_steps(self, chain: Array, alpha: float) -> None:
-        kernel = _Kernel(self.log_density, self.step, self.span)
+    def _test_steps(self, chains: Array, step: float, alpha: float) -> None:
+        kernel, chain = _Kernel(self.log_density, step, self.span), chains.ravel()
         path = _Path(kernel, chain)
+        within = np.arange(1, chain.size) % chains.shape[1] > 0
         failed = []
         features = list(kernel.features(path))
         for kind, seen, table in features:
             drift = (kernel.moves * table).sum(axis=1)
-            terms = path.trusted * (path.moved * seen - path.read(drift)[:-1])
+            terms = (path.trusted & within) * (path.moved * seen - path.read(drift)[:-1])
             low, high = min(0, table.min()) - drift.max(), max(0, table.max()) - drift.min()
             if drift_p_value(terms, low, high, slack=_SLACK) < alpha / len(features):
                 failed.append(kind)
         if not failed:
             return
-        rate = path.read(kernel.moves.sum(axis=1))[:-1].mean()
+        rate, moved = path.read(kernel.moves.sum(axis=1))[:-1][within].mean(), path.moved[within]
         mean = kernel.target @ kernel.x
         sd = np.sqrt(kernel.target @ (kernel.x - mean) ** 2)
         seen_text = (
-            f"{path.moved.mean():.1%} of steps move, and the draws have mean {chain.mean():.5g} "
+            f"{moved.mean():.1%} of steps move, and the draws have mean {chain.mean():.5g} "
             f"and standard deviation {chain.std():.4g}"
         )
         edges = np.linspace(mean - 4 * sd, mean + 5 * sd, 46)
         shares = np.histogram(chain, edges)[0] / chain.size
         exact = np.diff(np.interp(edges, kernel.x, kernel.target.cumsum() - kernel.target / 2))
-        plain = {0: "never-moves", path.moved.size: "drops-rejections"}
+        plain = {0: "never-moves", moved.size: "never-rejects"}
         raise Failure(
-            plain.get(int(path.moved.sum()), failed[0]),
+            plain.get(int(moved.sum()), failed[0]),
             seen_text,
             f"{rate:.1%} to move; the target has mean {mean:.5g} and standard deviation {sd:.4g}",
             Plot("x", "share of draws", (edges[1:] + edges[:-1]) / 2, shares, exact),
@@ -134,17 +150,17 @@ class _Kernel:
             yield "not-invariant", np.diff(path.read(g)), g - g[:, None]
         rises = np.diff(path.read(self.log_f))
         jumps = np.diff(path.chain) / self.step
-        shapes: list[tuple[str, Callable[[Array, Array], Array]]] = [
-            # Uphill moves are always accepted, so they show the proposal alone.
-            ("wrong-proposal", lambda z, rise: np.clip(rise, 0, 1)),
-            ("wrong-proposal", lambda z, rise: np.maximum(1 - 2 * np.abs(z), 0)),
-            ("wrong-acceptance", lambda z, rise: np.clip(rise / 2, -1, 0)),
-            ("wrong-acceptance", lambda z, rise: np.ones_like(z)),
-            ("wrong-proposal", lambda z, rise: np.clip(z, -1, 1)),
-            ("wrong-proposal", lambda z, rise: np.clip(np.abs(z) - 1.5, 0, 1)),
+        # A fault in the proposal and one in the test can change these alike, so neither is named.
+        shapes: list[Callable[[Array, Array], Array]] = [
+            lambda z, rise: np.clip(rise, 0, 1),
+            lambda z, rise: np.maximum(1 - 2 * np.abs(z), 0),
+            lambda z, rise: np.clip(rise / 2, -1, 0),
+            lambda z, rise: np.ones_like(z),
+            lambda z, rise: np.clip(z, -1, 1),
+            lambda z, rise: np.clip(np.abs(z) - 1.5, 0, 1),
         ]
-        for kind, shape in shapes:
-            yield kind, shape(jumps, rises), shape(self.jumps, self.rises)
+        for shape in shapes:
+            yield "wrong-moves", shape(jumps, rises), shape(self.jumps, self.rises)
 
     def _solve_poisson(self, h: Array) -> Array:
         """g with g - Kg close to h - E h, so that the martingale of g sums h - E h on the path."""

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from autograder.checks.bounds import counts_p_value, drift_p_value, uniform_p_values
+from autograder.checks.bounds import FITS, counts_p_value, drift_p_value, uniform_p_values
 from autograder.evidence import Outputs
 from autograder.verdict import Failure, Plot
 
@@ -37,7 +37,7 @@ class Follows:
         outside = ~((u > 0) & (u < 1))
         if outside.sum() > 1 or np.isnan(u).any():
             seen = f"{outside.sum()} of {n} draws in places such as {draws[outside][0]:.6g}"
-            raise Failure(self._name(draws, "outside-support"), seen, "none so far out", plot)
+            raise Failure("outside-support", seen, "none so far out", plot)
         # Single precision makes some ties by itself.
         ties = int((draws[1:] == draws[:-1]).sum())
         if ties > 10 + n / 20 + n**2 / 1e7:
@@ -47,18 +47,49 @@ class Follows:
         if p_values[worst] < alpha / len(p_values):
             at = int(np.abs(u - share).argmax())
             raise Failure(
-                self._name(draws, f"wrong-{worst}"),
+                f"wrong-{worst}",
                 f"{share[at]:.2%} of {n} draws below {draws[at]:.5g} "
                 f"(mean {draws.mean():.5g}, standard deviation {draws.std():.4g})",
                 f"{u[at]:.2%} below it",
                 plot,
             )
 
-    def _name(self, draws: np.ndarray, otherwise: str) -> str:
-        for name, cdf in self.mistakes.items():
-            if all(p > 1e-4 for p in uniform_p_values(cdf(draws)).values()):
-                return name
-        return otherwise
+    def fits(self, outputs: Outputs) -> dict[str, bool]:
+        """Whether the draws could have come from each of the `mistakes`."""
+        draws = outputs[self.output].ravel()
+        return {
+            name: all(p > FITS for p in uniform_p_values(cdf(draws)).values())
+            for name, cdf in self.mistakes.items()
+        }
+
+
+@dataclass(eq=False)
+class Independent:
+    """The order of the draws in each call tells nothing, as with independent ones.
+
+    Given the values, every order is then equally likely, so each draw's rank has the mean of the
+    ranks that are still to come. The check bets against that from the position, from the draws
+    just before, and from the draw half a sample before, where an antithetic partner would be.
+    """
+
+    output: str
+
+    def __call__(self, outputs: Outputs, alpha: float) -> None:
+        draws = np.atleast_2d(outputs[self.output])
+        n = draws.shape[1]
+        _, which, counts = np.unique(draws, return_inverse=True, return_counts=True)
+        ranks = ((2 * counts.cumsum() - counts) / draws.size - 1)[which].reshape(draws.shape)
+        lags = sorted({1, 2, 3, n // 2} & {*range(1, n)})
+        for scores in (ranks, 2 * np.abs(ranks) - 1):
+            to_come = scores[:, ::-1].cumsum(axis=1)[:, ::-1] / np.arange(n, 0, -1)
+            surprises = (scores - to_come) / 2
+            bets = {"where they stand": surprises * np.linspace(-1, 1, n)}
+            for lag in lags:
+                bets[f"the draw {lag} before"] = surprises[:, lag:] * scores[:, :-lag]
+            for clue, terms in bets.items():
+                if drift_p_value(terms, -1, 1) < alpha / (2 * len(bets)):
+                    seen = f"draws that can be foretold from {clue}"
+                    raise Failure("not-independent", seen, "independent draws, in the order drawn")
 
 
 @dataclass(eq=False)
@@ -78,29 +109,38 @@ class Frequencies:
 
     def __call__(self, outputs: Outputs, alpha: float) -> None:
         expected = np.asarray(self.probabilities, float)
-        values = np.asarray(self.values, float).reshape(expected.size, -1)
+        values, counts, strays = self._tally(outputs)
+        if len(strays):
+            seen_text = f"the value {_text(strays[0])}"
+            raise Failure("outside-support", seen_text, f"one such as {_text(values[0])}")
+        if counts_p_value(counts, expected) < alpha:
+            seen = counts / counts.sum()
+            at = int(np.argmax(np.abs(seen - expected) / np.sqrt(expected + 1e-12)))
+            raise Failure(
+                "wrong-frequencies",
+                f"the value {_text(values[at])} in {seen[at]:.2%} of {counts.sum()} draws",
+                f"{expected[at]:.2%}",
+                Plot("outcome", "frequency", np.arange(expected.size), seen, expected),
+            )
+
+    def fits(self, outputs: Outputs) -> dict[str, bool]:
+        """Whether the draws could have come from each of the `mistakes`."""
+        _, counts, strays = self._tally(outputs)
+        return {
+            name: not len(strays) and counts_p_value(counts, wrong) > FITS
+            for name, wrong in self.mistakes.items()
+        }
+
+    def _tally(self, outputs: Outputs) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The outcomes as rows, how often each was drawn, and the draws that are none of them."""
+        values = np.asarray(self.values, float).reshape(np.size(self.probabilities), -1)
         draws = outputs[self.output].reshape(-1, values.shape[1])
-        counts = np.zeros(expected.size)
-        known = np.zeros(len(draws), bool)
+        counts, known = np.zeros(len(values), int), np.zeros(len(draws), bool)
         for index, value in enumerate(values):
             match = (draws == value).all(axis=1)
             counts[index] = match.sum()
             known |= match
-        if not known.all():
-            stray = _text(draws[~known][0])
-            raise Failure(
-                "outside-support", f"the value {stray}", f"one such as {_text(values[0])}"
-            )
-        if counts_p_value(counts, expected) < alpha:
-            fits = (n for n, wrong in self.mistakes.items() if counts_p_value(counts, wrong) > 1e-4)
-            seen = counts / counts.sum()
-            at = int(np.argmax(np.abs(seen - expected) / np.sqrt(expected + 1e-12)))
-            raise Failure(
-                next(fits, "wrong-frequencies"),
-                f"the value {_text(values[at])} in {seen[at]:.2%} of {len(draws)} draws",
-                f"{expected[at]:.2%}",
-                Plot("outcome", "frequency", np.arange(expected.size), seen, expected),
-            )
+        return values, counts, draws[~known]
 
 
 @dataclass(eq=False)

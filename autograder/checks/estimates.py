@@ -41,22 +41,25 @@ class Unbiased:
             raise Failure("biased", f"an estimate of {estimates.min():.5g}", "none below zero")
         if self._p_value(ratios) >= alpha:
             return
-        relative_error = ratios.std() / ratios.mean() / np.sqrt(ratios.size)
-        fits = {
-            name: abs(ratios.mean() / self._ratios(np.array(mean), self.exact) - 1)
-            for name, mean in self.mistakes.items()
-            if abs(self._ratios(estimates, mean).mean() - 1) < 3 * relative_error
-        }
         count = np.arange(1, ratios.size + 1)
         shown = slice(None, None, max(1, ratios.size // 100))
         running = (ratios.cumsum() / count)[shown]
         subject = f"exp({self.output})" if self.log else self.output
         raise Failure(
-            min(fits, key=fits.__getitem__, default="biased"),
+            "biased",
             f"over {ratios.size} calls, {subject} averages {ratios.mean():.3g} times the truth",
             f"a ratio of 1 (the exact {self.output} is {self.exact:.6g})",
             Plot("calls", "average / exact value", count[shown], running, np.ones(running.size)),
         )
+
+    def fits(self, outputs: Outputs) -> dict[str, bool]:
+        """Whether the average is within four of its standard errors of each of the `mistakes`."""
+        found = {}
+        for name, mean in self.mistakes.items():
+            ratios = self._ratios(outputs[self.output].ravel(), mean)
+            error = min(ratios.std() / np.sqrt(ratios.size), 0.1)
+            found[name] = bool(abs(ratios.mean() - 1) <= 4 * error + 1e-9)
+        return found
 
     def _ratios(self, estimates: np.ndarray, exact: float) -> np.ndarray:
         return np.exp(np.minimum(estimates - exact, 200)) if self.log else estimates / exact

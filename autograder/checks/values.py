@@ -11,6 +11,8 @@ from scipy import special
 from autograder.evidence import Outputs
 from autograder.verdict import Failure, Plot
 
+Array = NDArray[np.float64]
+
 
 @dataclass(eq=False)
 class Close:
@@ -29,23 +31,35 @@ class Close:
 
     def __call__(self, outputs: Outputs, alpha: float) -> None:
         seen = outputs[self.output]
-        expected = np.asarray(self.expected, float)
-        if expected.ndim and seen.shape != expected.shape:
+        if not self.takes(seen):
             found = f"{self.output} of shape {seen.shape}"
-            raise Failure("wrong-shape", found, f"shape {expected.shape}")
-        seen, expected = seen.ravel(), np.broadcast_to(expected, seen.shape).ravel()
-        note = ""
-        if self.up_to_constant:
-            top = expected.argmax()
-            seen, expected = seen - seen[top], expected - expected[top]
-            note = f" (with entry {top} subtracted, since a constant does not matter)"
-        close = np.isclose(seen, expected, rtol=self.rtol, atol=self.atol)
+            raise Failure("wrong-shape", found, f"shape {np.shape(self.expected)}")
+        seen, expected = self.aligned(seen)
+        close = self.agrees(seen, expected)
         if not close.all():
             at = int(close.argmin())
             name = f"{self.output}[{at}]" if seen.size > 1 else self.output
-            seen_text = f"{name} = {seen[at]:.7g}{note}"
+            seen_text = f"{name} = {seen[at]:.7g}"
+            if self.up_to_constant:
+                top = expected.argmax()
+                seen_text += f" (with entry {top} subtracted, since a constant does not matter)"
             plot = _curves(self.output, seen, expected)
             raise Failure(self.mistake, seen_text, f"{expected[at]:.7g}", plot)
+
+    def takes(self, seen: Array) -> bool:
+        return np.shape(self.expected) in ((), seen.shape)
+
+    def aligned(self, seen: Array) -> tuple[Array, Array]:
+        """What was seen and what is expected, as flat arrays that can be compared."""
+        expected = np.broadcast_to(np.asarray(self.expected, float), seen.shape).ravel()
+        seen = seen.ravel()
+        if not self.up_to_constant:
+            return seen, expected
+        top = expected.argmax()
+        return seen - seen[top], expected - expected[top]
+
+    def agrees(self, seen: Array, expected: Array) -> NDArray[np.bool_]:
+        return np.isclose(seen, expected, rtol=self.rtol, atol=self.atol)
 
 
 @dataclass(eq=False)
@@ -82,7 +96,7 @@ class Near:
             )
 
 
-def _curves(name: str, seen: NDArray[np.float64], expected: NDArray[np.float64]) -> Plot | None:
+def _curves(name: str, seen: Array, expected: Array) -> Plot | None:
     if not 5 <= seen.size <= 2000:
         return None
     return Plot("entry", name, np.arange(seen.size), seen, expected)

@@ -21,6 +21,7 @@ STATEMENT_SECONDS = 30
 NOTEBOOK_SECONDS = 90  # of top-level code, after which only imports and definitions run
 _MAX_STATEMENTS = 2000
 _NO_RESULT = ("raised-error", "not-answered")
+_SLOW = "{} has its points, but a small error could have been missed: it was too slow for {}."
 
 _STOPS = {
     "time": (
@@ -49,7 +50,10 @@ _STOPS = {
 
 
 def grade_notebook(kit: Kit, student: str, submitted: NotebookNode) -> tuple[Outcome, NotebookNode]:
-    """The marks and the rebuilt notebook. A fault of the grader's is an outcome with no marks."""
+    """The marks and the rebuilt notebook. A fault of the grader's is an outcome with no marks.
+
+    The marks do not depend on who the `student` is.
+    """
     notebook = kit.released
     try:
         rebuilt = rebuild(kit.released, submitted)
@@ -57,12 +61,12 @@ def grade_notebook(kit: Kit, student: str, submitted: NotebookNode) -> tuple[Out
         if kit.code != code_digest():
             raise KernelLost("this worker has another version of monte-carlo-course")
         program, questions = Program(notebook), list(kit.assignment().questions.values())
-        with _Sitting.open(kit, student, program) as sitting:
+        with _Sitting.open(kit, program) as sitting:
             sitting.sit(questions)
         # The text of a notebook does not show everything: exec, a file that a cell writes, a table
         # filled through an alias. Such questions are tried again after all of the student's code.
         if again := [each for each in questions if sitting.may_lack_something(each)]:
-            with _Sitting.open(kit, student, program) as second:
+            with _Sitting.open(kit, program) as second:
                 second.sit(again, everything=True)
             for question in again:
                 was, now = (each.marks[question.name].mistake for each in (sitting, second))
@@ -83,7 +87,7 @@ def warm_up(kit: Kit) -> Kit:
     program = Program(rebuild(kit.released, read_notebook(path.read_bytes(), path.name)).notebook)
     patient = replace(kit, limits=replace(kit.limits, time_factor=max(10, kit.limits.time_factor)))
     try:
-        with _Sitting.open(patient, "solution", program) as sitting:
+        with _Sitting.open(patient, program) as sitting:
             sitting.sit(list(kit.assignment().questions.values()))
             caches = sitting.kernel.caches()
     except KernelLost as error:
@@ -96,8 +100,8 @@ def warm_up(kit: Kit) -> Kit:
 class _Sitting:
     """One kernel's pass through a notebook."""
 
-    def __init__(self, kit: Kit, student: str, program: Program, kernel: Kernel) -> None:
-        self._kit, self._student, self._program, self.kernel = kit, student, program, kernel
+    def __init__(self, kit: Kit, program: Program, kernel: Kernel) -> None:
+        self._kit, self._program, self.kernel = kit, program, kernel
         self._replies: dict[Statement, Reply] = {}
         self._needs: dict[str, Needs] = {}
         self._spent = 0.0
@@ -106,10 +110,10 @@ class _Sitting:
 
     @classmethod
     @contextlib.contextmanager
-    def open(cls, kit: Kit, student: str, program: Program) -> Iterator["_Sitting"]:
+    def open(cls, kit: Kit, program: Program) -> Iterator["_Sitting"]:
         with start_kernel(int(kit.limits.memory_mb * 2**20), kit.isolation) as kernel:
             kernel.write(kit.caches | program.files)
-            yield cls(kit, student, program, kernel)
+            yield cls(kit, program, kernel)
 
     def sit(self, questions: list[Question], *, everything: bool = False) -> None:
         program = self._program
@@ -162,10 +166,13 @@ class _Sitting:
 
     def _ask(self, question: Question) -> None:
         seed, seconds = self._kit.term.seed, question.seconds * self._kit.limits.time_factor
-        reply = self.kernel.ask(question.request(seed, self._student), seconds)
+        reply = self.kernel.ask(question.request(seed, seconds=seconds), seconds)
         stopped, flags = reply.get("stopped"), []
         if not stopped:
-            mark = Mark.of(question.judge(seed, self._student, reply.get("evidence")))
+            verdict = question.judge(seed, reply.get("evidence"))
+            mark = Mark.of(verdict)
+            if verdict.skipped:
+                flags.append(("slow", _SLOW.format(question.name, "; ".join(verdict.skipped))))
             stopped = "memory" if mark.seen.startswith(("MemoryError", "_ArrayMemory")) else None
         if stopped:
             mistake, what, advice = self._explain(stopped, seconds)

@@ -17,7 +17,7 @@ from typing import IO, Any
 from autograder.sandbox import jail
 from autograder.sandbox.inside.steps import MAX_REPLY, Reply
 
-_SHOWN = ("gather.py", "wire.py", "v1.py", "sandbox/inside")
+_SHOWN = ("gather.py", "borrowing.py", "pacing.py", "wire.py", "v1.py", "sandbox/inside")
 _START = "from autograder.sandbox.inside.serve import main; main()"
 _THREADS = ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR")
 

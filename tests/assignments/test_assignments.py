@@ -3,6 +3,7 @@
 import ast
 import json
 import re
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,14 @@ from autograder.wire import encode
 ROOT = Path(__file__).parents[2]
 FOLDERS = find_assignments(ROOT / "assignments")
 SEED = 2**70 + 3
+DATA = {
+    "ar1_mh": -7.33182148,
+    "coalescent_sis": -3.81568858,
+    "particle_filter": 20.31031514,
+    "rejection_ars": 6.88068064,
+    "samc": 2.97491411,
+    "sdof_iis": 13.06289752,
+}
 
 
 @pytest.fixture(scope="module", params=FOLDERS)
@@ -64,19 +73,19 @@ def test_each_model_answer_passes_although_the_others_are_wrong(assignment, mast
     wrong = {name: next(iter(q.mistakes.values())) for name, q in assignment.questions.items()}
     for name, question in assignment.questions.items():
         namespace.update(wrong | {name: model[name]})
-        verdict = question.judge(SEED, "ada", gather(question.request(SEED, "ada"), namespace))
+        verdict = question.judge(SEED, gather(question.request(SEED), namespace))
         assert verdict.passed, verdict
 
 
 def test_visible_checks_pass_the_model_and_refuse_the_blank(master, frozen):
     model, blank = run_answers(master), run_answers(student_notebook(master))
     for name, question in visible.thaw(frozen).items():
-        assert question.try_function(model[name], 0, "visible").passed
-        assert question.try_function(blank[name], 0, "visible").mistake == "not-answered"
+        assert question.try_function(model[name], 0).passed
+        assert question.try_function(blank[name], 0).mistake == "not-answered"
 
 
 def test_no_line_of_a_solution_reaches_the_student(assignment, master, frozen):
-    requests = [question.request(SEED, "ada") for question in assignment.questions.values()]
+    requests = [question.request(SEED) for question in assignment.questions.values()]
     sent = " ".join([frozen, *requests, *(c.source for c in student_notebook(master).cells)])
     for cell in master.cells:
         for solution in re.findall("BEGIN SOLUTION(.*)### END", cell.source, re.DOTALL):
@@ -87,11 +96,11 @@ def test_no_line_of_a_solution_reaches_the_student(assignment, master, frozen):
 @pytest.mark.parametrize("value", [0.0, -np.inf, -1e99, 1e99])
 def test_absurd_numbers_of_the_right_shape_earn_nothing(assignment, value):
     for question in assignment.questions.values():
-        case = next(iter(question.cases(np.random.default_rng(0))))
+        case = next(iter(question.plan(SEED)))
         shapes = [[size or 5000 for size in shape or ()] for shape in case.returns.values()]
         parts = [np.full(shape, value) for shape in shapes]
         results = [parts if len(parts) > 1 else parts[0]] * (len(case.calls) * case.repeats)
-        verdict = question.judge(SEED, "ada", json.dumps(encode([{"results": results}])))
+        verdict = question.judge(SEED, json.dumps(encode([{"results": results}])))
         assert verdict.points == 0
         assert verdict.mistake not in ("no-evidence", "")
         assert verdict.advice
@@ -117,6 +126,23 @@ def test_the_data_change_with_the_seed_and_the_notebook_holds_them(assignment, m
     for name, value in assignment.data(SEED).items():
         np.testing.assert_array_equal(namespace[name], value)
     assert repr(assignment.data(SEED)) != repr(assignment.data(0))
+
+
+def test_the_data_of_a_seed_are_as_they_were_first_released(assignment):
+    """A graded term refuses other data, so these may never change."""
+    numbers = np.concatenate([np.ravel(value) for value in assignment.data(SEED).values()])
+    assert numbers @ np.cos(np.arange(numbers.size)) == pytest.approx(DATA[assignment.name])
+
+
+def test_the_text_follows_a_change_of_points(assignment, tmp_path):
+    folder = shutil.copytree(assignment.folder, tmp_path / assignment.name)
+    checks = folder / "checks.py"
+    checks.write_text(re.sub(r"points=\d", "points=17", checks.read_text(), count=1))
+    changed = load_assignment(folder)
+    text = " ".join(cell.source for cell in master_notebook(changed, SEED).cells)
+    assert re.search(r"## 1\. [^(]+\(17 ", text)
+    assert f": {changed.points} for code" in text
+    assert "{{" not in text
 
 
 def test_links_lead_to_the_book(assignment):

@@ -14,6 +14,7 @@ from autograder import (
     Follows,
     Frequencies,
     HonestError,
+    Independent,
     Near,
     ProperlyWeighted,
     RandomWalk,
@@ -90,11 +91,39 @@ def test_follows_catches_small_faults_in_a_normal(shift, variance, rng):
     assert diagnosis(Follows("x", special.ndtr), x=draws)
 
 
-def test_follows_names_the_mistake_that_fits(rng):
+def test_follows_says_which_mistakes_fit(rng):
     check = Follows(
         "x", special.ndtr, mistakes={"far": stats.norm(9).cdf, "near": stats.norm(1).cdf}
     )
-    assert diagnosis(check, x=rng.normal(1, 1, 200)) == "near"
+    assert check.fits({"x": rng.normal(1, 1, 200)}) == {"far": False, "near": True}
+
+
+@pytest.mark.parametrize(
+    ("arrange", "expected"),
+    [
+        (lambda x: x, None),
+        (lambda x: x.reshape(-1, 4), None),
+        (lambda x: np.zeros(x.size), None),
+        (np.sort, "not-independent"),
+        (lambda x: np.sort(x.reshape(-1, 4)), "not-independent"),
+        (lambda x: np.concatenate([x, -x]), "not-independent"),
+        (lambda x: np.column_stack([x, -x]).ravel(), "not-independent"),
+        (lambda x: x[1:] + 0.4 * x[:-1], "not-independent"),
+    ],
+)
+@pytest.mark.parametrize("values", [np.asarray, np.rint])
+def test_independent(arrange, expected, values, rng):
+    assert diagnosis(Independent("x"), x=values(arrange(rng.normal(size=4000)))) == expected
+
+
+def test_independent_is_not_too_often_wrong(rng):
+    alarms = 0
+    for draws in rng.poisson(0.7, (400, 150)):
+        try:
+            Independent("x")({"x": draws}, 0.5)
+        except Failure:
+            alarms += 1
+    assert alarms <= 200
 
 
 def test_frequencies(rng):
@@ -189,7 +218,7 @@ def walk(log_density, jumps, rng):
     ("target", "stretch", "expected"),
     [
         (gumbel, 1, None),
-        (gumbel, 1.1, "wrong-proposal"),
+        (gumbel, 1.1, "wrong-moves"),
         (lambda x: gumbel(x + 0.0642), 1, "not-invariant"),
         (lambda x: gumbel(0.577 + (x - 0.577) / 0.8**0.5), 1, "not-invariant"),
     ],

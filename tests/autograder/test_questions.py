@@ -23,9 +23,9 @@ EXAMPLE = load_assignment(Path(__file__).parent / "example" / "waiting_times")
 FIT, DRAW = EXAMPLE.questions.values()
 
 
-def mark(asked, function, seed=1, student="ada", **others):
+def mark(asked, function, seed=1, **others):
     namespace = {asked.name: function, **others}
-    return asked.judge(seed, student, gather(asked.request(seed, student), namespace))
+    return asked.judge(seed, gather(asked.request(seed), namespace))
 
 
 @pytest.mark.parametrize("wrap", [np.array, list, tuple, np.float32, lambda x: x[:, None]])
@@ -60,6 +60,23 @@ def test_bad_answers_earn_nothing_and_are_named(function, mistake):
     assert verdict.advice
 
 
+def test_a_mistake_is_not_named_for_its_neighbour():
+    assert mark(FIT, lambda waits: waits.mean() * 1.02).mistake == "wrong-value"
+    only_at_first = mark(FIT, lambda waits: waits.mean() if len(waits) == 5 else np.median(waits))
+    assert only_at_first.mistake == "wrong-value"
+
+
+def test_seeding_inside_the_function_earns_nothing_but_other_generators_do():
+    def seeded(rate, n, rng):
+        return np.random.default_rng(1).exponential(1 / rate, n)
+
+    def legacy(rate, n, rng):
+        return np.random.exponential(1 / rate, n)  # noqa: NPY002
+
+    assert mark(DRAW, seeded).mistake == "ignores-rng"
+    assert mark(DRAW, legacy).passed
+
+
 def test_a_failure_says_what_was_seen_links_to_the_book_and_plots():
     verdict = pickle.loads(pickle.dumps(mark(DRAW, DRAW.mistakes["multiplies-by-rate"])))
     assert "divide by it" in verdict.advice
@@ -77,23 +94,23 @@ def test_a_students_text_is_escaped():
 
 @settings(derandomize=True, max_examples=20, deadline=None)
 @given(st.integers(10**9, 10**60))
-def test_inputs_depend_on_seed_and_student_and_do_not_show_the_seed(seed):
-    request = FIT.request(seed, "ada")
-    assert request == FIT.request(seed, "ada")
-    assert request not in (FIT.request(seed, "bob"), FIT.request(seed + 1, "ada"))
+def test_inputs_depend_on_the_seed_alone_and_do_not_show_it(seed):
+    request = FIT.request(seed)
+    assert request != FIT.request(seed + 1)
+    assert request == FIT.request(seed)
     assert str(seed) not in request
 
 
-def test_another_students_evidence_earns_nothing():
-    gathered = gather(FIT.request(1, "ada"), {"fit_rate": lambda waits: 1 / waits.mean()})
-    assert FIT.judge(1, "ada", gathered).passed
-    assert not FIT.judge(1, "bob", gathered).passed
-    assert FIT.judge(1, "ada", json.dumps(json.loads(gathered)[:1])).mistake == "no-evidence"
+def test_another_terms_evidence_earns_nothing():
+    gathered = gather(FIT.request(1), {"fit_rate": lambda waits: 1 / waits.mean()})
+    assert FIT.judge(1, gathered).passed
+    assert not FIT.judge(2, gathered).passed
+    assert FIT.judge(1, json.dumps(json.loads(gathered)[:1])).mistake == "no-evidence"
 
 
 def test_global_generators_give_the_same_evidence_on_a_regrade():
     namespace = {"draw_waits": lambda rate, n, rng: np.random.exponential(1 / rate, n)}  # noqa: NPY002
-    assert gather(DRAW.request(1, "ada"), namespace) == gather(DRAW.request(1, "ada"), namespace)
+    assert gather(DRAW.request(1), namespace) == gather(DRAW.request(1), namespace)
 
 
 KEYS = st.sampled_from(["dict", "results", "array", "error", "message", "function", "tuple"])
@@ -107,12 +124,12 @@ JSON = st.recursive(
 @given(JSON)
 def test_no_evidence_makes_the_judge_raise(junk):
     for value in (junk, [{"dict": junk}], [{"dict": {"results": [junk]}}] * 2):
-        assert FIT.judge(1, "ada", json.dumps(value)).points == 0
+        assert FIT.judge(1, json.dumps(value)).points == 0
 
 
 @pytest.mark.parametrize("junk", [None, "", b"\xff", "[" * 100_000, "9" * 10_000])
 def test_unreadable_evidence(junk):
-    assert FIT.judge(1, "ada", junk).mistake == "no-evidence"
+    assert FIT.judge(1, junk).mistake == "no-evidence"
 
 
 def test_oversized_evidence_is_not_read(monkeypatch):
@@ -123,7 +140,7 @@ def test_oversized_evidence_is_not_read(monkeypatch):
 def test_code_in_evidence_is_never_run(tmp_path):
     source = f"def f(x=open({str(tmp_path / 'ran')!r}, 'w')): pass"
     forged = [{"dict": {"results": [{"function": [source, {"tuple": []}]}]}}]
-    assert not FIT.judge(1, "ada", json.dumps(forged)).passed
+    assert not FIT.judge(1, json.dumps(forged)).passed
     assert not (tmp_path / "ran").exists()
 
 
@@ -169,7 +186,7 @@ def sextuple(rng):
 def test_an_earlier_answer_cannot_cost_a_later_one_its_points(source):
     exec(source, namespace := {})
     own = namespace["triple"]
-    assert sextuple.judge(1, "ada", gather(sextuple.request(1, "ada"), namespace)).passed
+    assert sextuple.judge(1, gather(sextuple.request(1), namespace)).passed
     assert namespace["triple"] is own
 
 
@@ -191,7 +208,7 @@ def test_calling_the_library_earns_nothing_unless_it_was_given():
     assert mark(coins, lambda rng: alias(np.zeros(2), 100, rng=rng)).mistake == "calls-library"
     assert mark(coins, lambda rng: rng.integers(2, size=100)).passed
     exec("coins = lambda rng: earlier(rng)", namespace := {})
-    assert coins.judge(1, "ada", gather(coins.request(1, "ada"), namespace)).passed
+    assert coins.judge(1, gather(coins.request(1), namespace)).passed
 
 
 def test_the_kernels_side_loads_no_judge_and_no_compiler():

@@ -23,6 +23,7 @@ from autograder.gather import gather
 from autograder.sandbox.inside.steps import Reply, attempt
 
 _MAX_FILE = 256 * 2**20
+_INTERIM = Path.home() / ".evidence"
 
 
 class _NoShell:
@@ -76,7 +77,21 @@ class Notebook:
         return {}
 
     def ask(self, request: str) -> Reply:
-        return {"evidence": gather(request, self._globals)}
+        return {"evidence": gather(request, self._globals, self._keep)}
+
+    def salvage(self, reply: Reply) -> Reply:
+        """In place of a question that was stopped in an optional case, the evidence before it."""
+        kept = _INTERIM.read_text() if _INTERIM.is_file() else None
+        _INTERIM.unlink(missing_ok=True)
+        if kept and reply.get("stopped") in ("time", "memory"):
+            return {"evidence": kept, "seconds": reply["seconds"]}
+        return reply
+
+    def _keep(self, evidence: str) -> None:
+        with contextlib.suppress(OSError):  # the answer has filled the disk
+            draft = _INTERIM.with_suffix(".draft")
+            draft.write_text(evidence)
+            draft.replace(_INTERIM)
 
     def write(self, files: dict[str, str]) -> Reply:
         for name, content in files.items():
@@ -116,6 +131,9 @@ def _serve() -> NoReturn:
         action, arguments, seconds, memory = json.loads(line)
         work = functools.partial(getattr(notebook, action), **arguments)
         reply = attempt(work, seconds, memory, keep=action == "run", commands=commands.fileno())
+        if action == "ask":
+            with contextlib.suppress(OSError, ValueError):
+                reply = notebook.salvage(reply)
         replies.write(json.dumps(reply).encode() + b"\n")
         replies.flush()
     os._exit(0)
