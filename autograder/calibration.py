@@ -1,13 +1,16 @@
-"""Measure how often right answers fail and classic mistakes pass, with no kernel."""
+"""Measure how often right answers fail and wrong ones pass, with no kernel."""
 
 from __future__ import annotations
 
+import json
+import math
 import multiprocessing
+import signal
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -17,7 +20,9 @@ from tqdm import tqdm
 
 from autograder.assignment import Assignment, load_assignment
 from autograder.master import master_notebook, run_answers
+from autograder.power import Power, measure
 from autograder.questions import derive_seed
+from autograder.survivors import CAUGHT, MISNAMED, Mutants, hunt
 
 POWER = 0.99
 """The share of its runs in which each mistake must be caught."""
@@ -46,13 +51,80 @@ class Row:
         return self.failed == 0 if self.right else self.failed >= POWER * self.runs
 
 
-def calibrate(folder: Path, *, runs: int = 300, seed: int = 0, jobs: int | None = 1) -> list[Row]:
+@dataclass
+class Report:
+    """All that is measured for one assignment, as ``calibration.json`` keeps it."""
+
+    answers: list[Row]
+    mutants: list[Mutants]
+    power: list[Power]
+
+    def save(self, path: Path) -> None:
+        parts = (
+            f'"{key}": [\n' + ",\n".join(map(json.dumps, rows)) + "\n]"
+            for key, rows in asdict(self).items()
+        )
+        path.write_text("{" + ",\n".join(parts) + "}\n", encoding="utf-8")
+
+    @classmethod
+    def load(cls, path: Path) -> Report:
+        saved = json.loads(path.read_text(encoding="utf-8"))
+        saved = {"answers": saved} if isinstance(saved, list) else saved  # from before mutants
+        return cls(
+            [Row(**row) for row in saved["answers"]],
+            [Mutants(**row) for row in saved.get("mutants", ())],
+            [Power(**row) for row in saved.get("power", ())],
+        )
+
+    @property
+    def totals(self) -> Mutants:
+        """The mutants of all the questions together."""
+        each = self.mutants
+        return Mutants(
+            "all",
+            sum(row.caught for row in each),
+            sum(row.crashed for row in each),
+            sum(row.agree for row in each),
+            [f"{row.question}, {change}" for row in each for change in row.missed],
+            [f"{row.question}, {change}" for row in each for change in row.misnamed],
+            sum(row.cpu_seconds for row in each),
+        )
+
+    def objections(self) -> Iterator[str]:
+        """Each target that was missed."""
+        for row in (row for row in self.answers if not row.met):
+            fault = (
+                f"a right answer failed {row.failed}" if row.right else f"caught in {row.failed}"
+            )
+            yield f"{row.question}, {row.variant}: {fault} of {row.runs} runs"
+        total = self.totals
+        if total.caught < CAUGHT * total.differ:
+            yield f"only {total.caught} of the {total.differ} mutants that differ were caught"
+        if len(total.misnamed) > MISNAMED * total.caught:
+            yield f"{len(total.misnamed)} of {total.caught} mutants were told of another's mistake"
+        for check in (check for check in self.power if not check.met):
+            yield (
+                f"{check.question}: {check.check} can hardly fail. It does not detect "
+                f"{check.limit:.0%} ({check.fault}): give it more draws or repeats"
+            )
+
+
+def calibrate(
+    folder: Path,
+    *,
+    runs: int = 300,
+    right_runs: int | None = None,
+    seed: int = 0,
+    jobs: int | None = 1,
+) -> list[Row]:
     """Judge every answer kept beside an assignment, each run with a term seed of its own.
 
-    The right answers to a question, the notebook's among them, share `runs` runs equally, rounded
-    up. Each mistake has a third of `runs`. With ``jobs=None`` every core is used.
+    The right answers to a question, the notebook's among them, share `right_runs` runs equally,
+    rounded up; by default that is `runs`. Each mistake has a third of `runs`. With ``jobs=None``
+    every core is used.
     """
-    if runs < 1 or (jobs is not None and jobs < 1):
+    right_runs = runs if right_runs is None else right_runs
+    if min(runs, right_runs) < 1 or (jobs is not None and jobs < 1):
         raise ValueError("the numbers of runs and of jobs must be at least 1")
     assignment, answers = _answers(folder)
     rows, tasks = [], []
@@ -61,16 +133,27 @@ def calibrate(folder: Path, *, runs: int = 300, seed: int = 0, jobs: int | None 
         for right in (True, False):
             variants = answers[right][name]
             for variant in variants:
-                share = -(-runs // (len(variants) if right else 3))
+                share = math.ceil(right_runs / len(variants) if right else runs / 3)
                 rows.append(row := Row(name, variant, right, random))
                 seeds = [derive_seed(seed, variant, str(run)) for run in range(share)]
                 tasks += [(folder, row, seeds[i : i + _BATCH]) for i in range(0, share, _BATCH)]
-    done = tqdm(_map(tasks, jobs), assignment.name, len(tasks), leave=False, disable=None)
+    done = tqdm(_map(_run, tasks, jobs), assignment.name, len(tasks), leave=False, disable=None)
     for (mistakes, seconds), (_, row, seeds) in zip(done, tasks, strict=True):
         row.runs += len(seeds)
         row.verdicts = dict(Counter(row.verdicts) + Counter(mistakes))
         row.cpu_seconds = round(row.cpu_seconds + seconds, 3)
     return rows
+
+
+def examine(
+    folder: Path, *, seed: int = 0, jobs: int | None = 1
+) -> tuple[list[Mutants], list[Power]]:
+    """Judge the mutants of each question's right answers, and measure the power of its checks."""
+    if not hasattr(signal, "setitimer"):
+        raise ValueError("a mutant that hangs cannot be stopped on this system: use WSL")
+    tasks = [(folder, name, seed) for name in _answers(folder)[0].questions]
+    done = list(tqdm(_map(_examine, tasks, jobs), "mutants", len(tasks), leave=False, disable=None))
+    return [mutants for mutants, _ in done], [row for _, rows in done for row in rows]
 
 
 def table(rows: list[Row]) -> str:
@@ -105,13 +188,13 @@ def _answers(folder: Path) -> tuple[Assignment, dict[bool, dict[str, dict[str, C
     return assignment, {True: right, False: wrong}
 
 
-def _map(tasks: list[Any], jobs: int | None) -> Iterator[tuple[list[str], float]]:
+def _map(work: Callable[[Any], Any], tasks: list[Any], jobs: int | None) -> Iterator[Any]:
     if jobs == 1:
-        yield from map(_run, tasks)
+        yield from map(work, tasks)
         return
     pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"))
     try:
-        yield from pool.map(_run, tasks)
+        yield from pool.map(work, tasks)
     finally:
         pool.shutdown(cancel_futures=True)
 
@@ -125,3 +208,12 @@ def _run(task: tuple[Path, Row, list[int]]) -> tuple[list[str], float]:
     with np.errstate(all="ignore"):
         verdicts = [question.try_function(function, seed) for seed in seeds]
     return [v.mistake for v in verdicts if not v.passed], time.process_time() - start
+
+
+def _examine(task: tuple[Path, str, int]) -> tuple[Mutants, list[Power]]:
+    folder, name, seed = task
+    assignment, answers = _answers(folder)
+    question, right = assignment.questions[name], answers[True][name]
+    cells = master_notebook(assignment, 0).cells
+    (source,) = [cell.source for cell in cells if cell.metadata.nbgrader.grade_id == name]
+    return hunt(question, right, source, seed), measure(question, right["model"], seed)

@@ -58,18 +58,26 @@ class RandomWalk:
                 seen = f"a first draw of {chain[0]:.5g}"
                 raise Failure("ignores-start", seen, f"x0 = {self.x0:.5g}, or one step from it")
             self._refuse_plunges(chain)
+        if (longest := np.abs(np.diff(chains)).max(initial=0)) > 8.5 * self.step:  # 2e-17 a step
+            seen = f"a move of {longest / self.step:.3g} times the step"
+            raise Failure("wrong-moves", seen, "none beyond 5 or so")
         if stays.size >= 99:
             self._test_steps(chains, self.step, alpha)
-        for reported, stayed in zip(rates, stays.mean(axis=1), strict=False):
-            if not abs(reported - stayed) <= 3 / self.n:
-                expected = f"{stayed:.4f}, the share of your steps that stayed put"
+        for reported, stayed in zip(rates, stays.sum(axis=1), strict=False):
+            # The first or last proposal may not show in the chain, and x0 may count as a step.
+            if not stayed / size - 1e-6 <= reported <= (stayed + 1) / max(self.n - 1, 1) + 1e-6:
+                expected = (
+                    f"{stayed / max(size - 1, 1):.4f}, the share of your steps that stayed put"
+                )
                 raise Failure("wrong-rate", f"a rejection rate of {reported:.4f}", expected)
 
     def fits(self, outputs: Outputs) -> dict[str, bool]:
         """Whether the chain is a right one for the step of each of the `mistakes`."""
         found = dict.fromkeys(self.mistakes, False)
         chains = np.atleast_2d(outputs[self.output])
-        for name, step in self.mistakes.items() if chains.shape[1] >= self.n else ():
+        # Outside the span the test places no bets, and so would object to nothing.
+        inside = np.mean((self.span[0] < chains) & (chains < self.span[1])) > 0.99
+        for name, step in self.mistakes.items() if inside and chains.shape[1] >= self.n else ():
             with contextlib.suppress(Failure):
                 self._test_steps(chains, step, FITS)
                 found[name] = True

@@ -1,11 +1,15 @@
-"""Measure how often right answers fail and classic mistakes pass."""
+"""Measure how often right answers fail, and classic mistakes and mutants pass."""
+
+from __future__ import annotations
 
 import argparse
-import json
-from dataclasses import asdict
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from mccourse._paths import course_root
+
+if TYPE_CHECKING:
+    from autograder.calibration import Report
 
 _MARKER = "<!-- `mccourse calibrate --save` writes everything below this line. -->"
 
@@ -19,6 +23,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="runs of each question with right answers; each mistake has a third (default: 300)",
     )
+    parser.add_argument(
+        "--right-runs", type=int, metavar="N", help="another number of runs with right answers"
+    )
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="picks the runs' seeds")
     parser.add_argument("--jobs", type=int, metavar="N", help="processes (default: all cores)")
     parser.add_argument(
@@ -30,51 +37,77 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from autograder.assignment import choose_assignments
-    from autograder.calibration import POWER, calibrate, table
+    from autograder.calibration import Report, calibrate, examine, table
 
     root = course_root()
-    missed = []
+    objections = []
     for name, folder in choose_assignments(root / "assignments", args.assignment or None).items():
-        rows = calibrate(folder, runs=args.runs, seed=args.seed, jobs=args.jobs)
-        print(f"{name}\n\n{table(rows)}\n", flush=True)
-        missed += [(name, row) for row in rows if not row.met]
+        options = {"seed": args.seed, "jobs": args.jobs}
+        rows = calibrate(folder, runs=args.runs, right_runs=args.right_runs, **options)
+        report = Report(rows, *examine(folder, **options))
+        print(f"{name}\n\n{table(rows)}\n\n{_tables({name: report})}")
+        total = report.totals
+        for label, changes in (("Missed", total.missed), ("Misnamed", total.misnamed)):
+            print(*(f"{label}: {change}\n" for change in changes), sep="", end="")
+        print(flush=True)
+        objections += [f"{name}, {objection}" for objection in report.objections()]
         if args.save:
-            lines = ",\n".join(json.dumps(asdict(row)) for row in rows)
-            (folder / "calibration.json").write_text(f"[\n{lines}\n]\n", encoding="utf-8")
+            report.save(folder / "calibration.json")
             _update_manual(root)
-    for name, row in missed:
-        fault = f"a right answer failed {row.failed}" if row.right else f"caught in {row.failed}"
-        print(f"{name}, {row.question}, {row.variant}: {fault} of {row.runs} runs")
-    if not missed:
-        print(
-            f"No right answer failed, and each mistake was caught in {POWER:.0%} of runs or more."
-        )
-    return 1 if missed else 0
+    print("\n".join(objections) or "Every target was met.")
+    return 1 if objections else 0
 
 
 def _update_manual(root: Path) -> None:
+    from autograder.calibration import Report
+
     page = root / "docs" / "calibration.md"
     if page.is_file():
+        saved = sorted(root.glob("assignments/*/calibration.json"))
+        tables = _tables({path.parent.name: Report.load(path) for path in saved})
         head = page.read_text(encoding="utf-8").partition(_MARKER)[0]
-        page.write_text(f"{head}{_MARKER}\n\n{_tables(root)}", encoding="utf-8")
+        page.write_text(f"{head}{_MARKER}\n\n{tables}", encoding="utf-8")
 
 
-def _tables(root: Path) -> str:
-    from autograder.calibration import Row, table
-
-    summary = [
+def _tables(reports: dict[str, Report]) -> str:
+    answers = [
         "| Assignment | Right runs | False failures | Mistakes | Least caught | CPU minutes |",
         "|---|--:|--:|--:|--:|--:|",
     ]
-    details = []
-    for path in sorted(root.glob("assignments/*/calibration.json")):
-        rows = [Row(**row) for row in json.loads(path.read_text(encoding="utf-8"))]
+    mutants = [
+        "| Assignment | Mutants | Agree | Missed | Caught | Caught, of those that run | Misnamed |",
+        "|---|--:|--:|--:|--:|--:|--:|",
+    ]
+    power = [
+        "| Question | Check | Error | Smallest found | In the required cases |",
+        "|---|---|---|--:|--:|",
+    ]
+    for name, report in reports.items():
+        rows, total = report.answers, report.totals
         right, wrong = [row for row in rows if row.right], [row for row in rows if not row.right]
-        least = min((row.failed / row.runs for row in wrong), default=0)
-        summary.append(
-            f"| `{path.parent.name}` | {sum(row.runs for row in right)} "
-            f"| {sum(row.failed for row in right)} | {len(wrong)} | {least:.0%} "
-            f"| {sum(row.cpu_seconds for row in rows) / 60:.1f} |"
+        least = min((row.failed / row.runs for row in wrong), default=None)
+        answers.append(
+            f"| `{name}` | {sum(row.runs for row in right)} | {sum(row.failed for row in right)} "
+            f"| {len(wrong)} | {_percent(least)} "
+            f"| {(sum(row.cpu_seconds for row in rows) + total.cpu_seconds) / 60:.1f} |"
         )
-        details.append(f"### {path.parent.name}\n\n{table(rows)}\n")
-    return "\n".join([*summary, "", *details])
+        mutants.append(
+            f"| `{name}` | {total.differ + total.agree} | {total.agree} | {len(total.missed)} "
+            f"| {_share(total.caught, total.differ)} "
+            f"| {_share(total.caught - total.crashed, total.differ - total.crashed)} "
+            f"| {_share(len(total.misnamed), total.caught)} |"
+        )
+        power += [
+            f"| `{row.question}` | `{row.check}` | {row.fault} | {_percent(row.best)} "
+            f"| {_percent(row.required)} |"
+            for row in report.power
+        ]
+    return "\n\n".join("\n".join(lines) for lines in (answers, mutants, power) if lines[2:]) + "\n"
+
+
+def _share(part: int, whole: int) -> str:
+    return f"{part / whole:.1%}" if whole else "none"
+
+
+def _percent(share: float | None) -> str:
+    return "none" if share is None else f"{100 * share:.4g}%"

@@ -1,0 +1,212 @@
+"""Send the mutants of a question's right answers to the judge, and examine those that pass."""
+
+from __future__ import annotations
+
+import ast
+import contextlib
+import inspect
+import signal
+import textwrap
+import time
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from autograder.checks import Close
+from autograder.evidence import Outputs
+from autograder.gather import run
+from autograder.mutation import mutants
+from autograder.questions import Case, Question, derive_seed
+from autograder.verdict import ADVICE, Failure
+
+CAUGHT = 0.98
+"""The share of the mutants that differ from their original which must be caught."""
+
+MISNAMED = 0.02
+"""The share of the caught mutants that may be told of a mistake which is not theirs."""
+
+Answer = Callable[..., Any]
+
+_TERMS, _DISTORTIONS = 3, 6
+
+
+@dataclass
+class Mutants:
+    """How the mutants for one question fared.
+
+    Of those `caught`, some `crashed`: they raised an error, hung, or returned the wrong shape.
+    Those that passed either `agree` with their original on wider inputs, or are `missed`.
+    """
+
+    question: str
+    caught: int = 0
+    crashed: int = 0
+    agree: int = 0
+    missed: list[str] = field(default_factory=list)
+    misnamed: list[str] = field(default_factory=list)
+    cpu_seconds: float = 0.0
+
+    @property
+    def differ(self) -> int:
+        return self.caught + len(self.missed)
+
+
+def hunt(question: Question, right: Mapping[str, Answer], cell: str, seed: int) -> Mutants:
+    """Judge the mutants of the model answer in `cell`, and, if the question draws no random
+    numbers, those of the other `right` answers that are plain functions."""
+    found, start = Mutants(question.name), time.process_time()
+    cases = question.plan(seed)
+    plain = {name: f for name, f in right.items() if inspect.isfunction(f)}
+    random = any(case.random for case in cases)
+    wider = _Wider(question, [] if random else [*plain.values()], seed)
+    named = {name for case in cases for c in case.checks for name in getattr(c, "mistakes", ())}
+    named |= set() if random else question.mistakes.keys() - ADVICE.keys()
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+        for variant, original in ({"model": right["model"]} if random else right).items():
+            if variant != "model" and variant not in plain:
+                continue
+            if not question.try_function(original, seed).passed:
+                continue  # its own runs report that
+            source = cell if variant == "model" else textwrap.dedent(inspect.getsource(original))
+            seconds = 0.3 + 5 * _longest_call(question, original, seed)
+            for change, mutant in _built(source, original):
+                limited = _limited(mutant, seconds)
+                mistake, label = (
+                    question.try_function(limited, seed).mistake,
+                    f"{variant}: {change}",
+                )
+                found.caught += bool(mistake)
+                found.crashed += mistake in ("raised-error", "wrong-shape")
+                if mistake in named and not wider.agree(limited, question.mistakes.get(mistake)):
+                    found.misnamed.append(f"{label}, called {mistake}")
+                elif not mistake and wider.agree(limited, original):
+                    found.agree += 1
+                elif not mistake:
+                    found.missed.append(label)
+    found.cpu_seconds = round(time.process_time() - start, 1)
+    return found
+
+
+def _built(source: str, original: Answer) -> Iterator[tuple[str, Answer]]:
+    original = inspect.unwrap(getattr(original, "py_func", original))
+    definitions = [node for node in ast.parse(source).body if isinstance(node, ast.FunctionDef)]
+    for definition in (node for node in definitions if node.name == original.__name__):
+        for code, change in mutants(definition).items():
+            namespace = dict(original.__globals__)
+            try:
+                exec(code, namespace)
+            except Exception:  # it is not a function at all
+                continue
+            yield change, namespace[definition.name]
+
+
+def _longest_call(question: Question, function: Answer, seed: int) -> float:
+    durations = [0.0]
+
+    def timed(*args: Any) -> Any:
+        start = time.process_time()
+        result = function(*args)
+        durations.append(time.process_time() - start)
+        return result
+
+    question.try_function(timed, seed)
+    return max(durations)
+
+
+def _limited(function: Answer, seconds: float) -> Answer:
+    """The function, made to raise TimeoutError when one call has had so much CPU time."""
+
+    def stop(*_: object) -> None:
+        raise TimeoutError
+
+    def call(*args: Any) -> Any:
+        previous = signal.signal(signal.SIGVTALRM, stop)
+        signal.setitimer(signal.ITIMER_VIRTUAL, seconds)
+        try:
+            return function(*args)
+        finally:
+            signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+            signal.signal(signal.SIGVTALRM, previous)
+
+    return call
+
+
+class _Wider:
+    """Inputs beyond a term's cases: other terms' cases, and distortions of them.
+
+    A distorted input may break a promise of the text. It is used only if two or more `judges`,
+    the right answers, all agree on it.
+    """
+
+    def __init__(self, question: Question, judges: list[Answer], seed: int) -> None:
+        self._question, self._seed = question, seed
+        self._judges = [_limited(judge, 1) for judge in judges]
+        self._known: dict[tuple[Answer, Case], Outputs | None] = {}
+
+    @cached_property
+    def cases(self) -> list[Case]:
+        seeds = [derive_seed(self._seed, "wider", str(term)) for term in range(_TERMS)]
+        cases = [case for seed in seeds for case in self._question.draw(seed) if not case.optional]
+        if len(self._judges) < 2:
+            return cases
+        rng, (first, *others) = np.random.default_rng(seeds[0]), self._judges
+        distorted = [_distorted(case, rng) for case in cases for _ in range(_DISTORTIONS)]
+        return cases + [
+            case
+            for case in distorted
+            if (expected := _outputs(first, case))
+            and all(_same(case, _outputs(other, case), expected) for other in others)
+        ]
+
+    def agree(self, mutant: Answer, reference: Answer | None) -> bool:
+        """Whether the two give the same results, from the same random numbers."""
+        if reference is None:
+            return False
+        for case in self.cases:
+            if (reference, case) not in self._known:
+                self._known[reference, case] = _outputs(_limited(reference, 30), case)
+            expected = self._known[reference, case]
+            if expected and not _same(case, _outputs(mutant, case), expected):
+                return False
+        return True
+
+
+def _distorted(case: Case, rng: np.random.Generator) -> Case:
+    """The case with its arrays cut short, and some arguments rescaled, shuffled or moved by one."""
+    length = rng.choice([2, 3, 7, 10**9, 10**9])
+    picks = rng.integers(len(case.calls), size=min(len(case.calls), 5))
+
+    def distort(item: Any, change: int) -> Any:
+        if isinstance(item, np.ndarray) and item.ndim:
+            item = item[:length][:: -1 if change == 0 else 1]
+        if np.asarray(item).dtype.kind == "f":
+            return item * {1: 0.01, 2: 0.7, 3: 30}.get(change, 1)
+        return item + {0: 1, 1: -1}.get(change, 0) if type(item) is int else item
+
+    changes = rng.integers(7, size=max(map(len, case.calls))).tolist()
+    calls = [tuple(map(distort, case.calls[i], changes)) for i in picks]
+    shapes = {key: shape and (None,) * len(shape) for key, shape in case.returns.items()}
+    return replace(case, args=calls, returns=shapes)
+
+
+def _outputs(function: Answer, case: Case) -> Outputs | None:
+    with contextlib.suppress(Failure):
+        return case.outputs(run(function, case.calls, 0, repeats=case.repeats))
+    return None
+
+
+def _same(case: Case, seen: Outputs | None, expected: Outputs) -> bool:
+    """Whether two results agree as closely as the case's own `Close` checks ask, or to rounding."""
+    if seen is None:
+        return False
+    closes = {c.output: c for c in case.checks if isinstance(c, Close) and not case.random}
+    try:
+        for key, value in expected.items():
+            replace(closes.get(key, Close(key, 0)), expected=value)(seen, 0)
+    except Failure:
+        return False
+    return True
