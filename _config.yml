@@ -6,7 +6,7 @@ only_build_toc_files: true
 exclude_patterns: [".*", assignments, benchmarks, docs, term, tests]
 
 html:
-  baseurl: ""  # the site's address; with it, downloaded notebooks link back to the site
+  baseurl: ""  # the site's address; downloaded notebooks, checks and feedback link to it
 
 execute:
   execute_notebooks: "off"

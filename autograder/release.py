@@ -17,6 +17,7 @@ from nbformat import NotebookNode
 import mclib
 from autograder import visible
 from autograder.assignment import choose_assignments, find_assignments, load_assignment
+from autograder.atomic import write_atomically
 from autograder.gather import gather
 from autograder.master import master_notebook, run_answers
 from autograder.term import COURSE_ID, STAMPS, Term
@@ -54,6 +55,8 @@ def release_assignment(folder: Path, term: Term, *, execute: bool = True) -> boo
     wanted += [wanted[1].with_name(visible.FILE), term.root / "gradebook.db"]
     fresh = _stamped(stamp, fingerprint) and all(path.exists() for path in wanted)
     solution = term.notebook("solutions", name)
+    if not folder.resolve().is_relative_to(term.root):
+        write_atomically(stamp.with_name("origin"), os.fsencode(folder.resolve()))
     if fresh and (solution.exists() or not execute):
         return False
     assignment = load_assignment(folder, book_url=term.book_url)
@@ -74,6 +77,15 @@ def release_assignment(folder: Path, term: Term, *, execute: bool = True) -> boo
     if solved:
         _write(solution, solved, frozen)
     return True
+
+
+def unreleased(term: Term, name: str, folder: Path) -> list[str]:
+    """The files of the assignment in `folder` that differ from the term's copy."""
+    ours, theirs = (
+        {file.as_posix(): (each / file).read_bytes() for file in _copied_files(each)}
+        for each in (folder, term.checks(name))
+    )
+    return sorted({file for file, _ in ours.items() ^ theirs.items()})
 
 
 def prove(name: str, term: Term) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import re
 import secrets
 import sqlite3
 import sysconfig
@@ -17,7 +18,7 @@ from autograder.questions import BOOK_URL
 
 FORMAT = 1
 COURSE_ID = "monte_carlo"
-STAMPS = ("released", "proved")  # what releasing adds to an assignment's folder in ``judge``
+STAMPS = ("released", "proved", "origin")  # what releasing adds to a folder in ``judge``
 
 _CONFIG = '''"""Makes nbgrader and Formgrader in this folder grade as `mccourse grade` does."""
 
@@ -59,6 +60,8 @@ class Term:
         root = Path(root).resolve()
         if seed is not None and seed < 0:
             raise ValueError(f"the seed must not be negative, and it is {seed}")
+        if book_url and not re.match(r"https?://[^\s/]+\S*$", book_url):
+            raise ValueError(f"the book's address must start with https:// or http://: {book_url}")
         if root.exists() and not root.is_dir():
             raise ValueError(f"{root} is a file, not a folder")
         if (root / "term.json").exists():
@@ -78,7 +81,13 @@ class Term:
         write_atomically(root / "term.json", (json.dumps(record, indent=1) + "\n").encode())
         if not (root / "nbgrader_config.py").exists():
             (root / "nbgrader_config.py").write_text(_CONFIG, encoding="utf-8")
+        term.keep_out_of_git()
         return term
+
+    def keep_out_of_git(self) -> None:
+        """The folder holds the seed and students' work, whatever it is called."""
+        if not (path := self.root / ".gitignore").exists():
+            path.write_text("# The seed, the solutions and students' work.\n*\n", encoding="utf-8")
 
     @property
     def gradebook_url(self) -> str:
@@ -124,12 +133,16 @@ class Term:
         """The assignments that have been released."""
         return list(find_assignments(self.root / "judge"))
 
-    def assignment(self, name: str) -> Assignment:
-        """The assignment as it was released, from the term's own copy."""
+    def checks(self, name: str) -> Path:
+        """The term's own copy of an assignment's folder."""
         if name not in self.names:
             known = ", ".join(self.names) or "none"
             raise ValueError(f"{name!r} has not been released in {self.root} (released: {known})")
-        return load_assignment(self.root / "judge" / name, book_url=self.book_url)
+        return self.root / "judge" / name
+
+    def assignment(self, name: str) -> Assignment:
+        """The assignment as it was released."""
+        return load_assignment(self.checks(name), book_url=self.book_url)
 
     def notebook(self, step: str, name: str) -> Path:
         """The notebook in ``source`` (the master), ``release`` or ``solutions``."""

@@ -2,6 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
+import io
+import os
+import sys
+import textwrap
 from collections.abc import Callable
 from dataclasses import dataclass
 from html import escape
@@ -33,6 +38,18 @@ def check(name: str, function: Callable[..., Any]) -> _Shown:
     The result shows the verdict in a notebook and is true if every check passed. The checks are
     read from ``checks.json`` in the working directory. Grading uses further cases and new inputs.
     """
+    if not os.environ.get("NBGRADER_VALIDATING"):
+        return _check(name, function)
+    # `nbgrader validate` takes a cell to have failed if, and only if, it writes to stderr.
+    with contextlib.redirect_stderr(io.StringIO()):
+        shown = _check(name, function)
+    if not shown:
+        for line in repr(shown).splitlines():  # it cuts off long ones
+            print(textwrap.fill(line, 80, subsequent_indent="    "), file=sys.stderr)
+    return shown
+
+
+def _check(name: str, function: Callable[..., Any]) -> _Shown:
     path = Path("checks.json")
     if not path.is_file():
         return _notice(f"{name}: not checked, because checks.json is not in {Path.cwd()}")

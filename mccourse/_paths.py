@@ -11,9 +11,9 @@ def shipped_course() -> Path:
     return packaged if packaged.is_dir() else PACKAGE.parent
 
 
-def enclosing_course() -> Path | None:
-    """Return the course folder that holds the working directory, if there is one."""
-    here = Path.cwd().resolve()
+def enclosing_course(place: Path | None = None) -> Path | None:
+    """Return the course folder that holds a place, or the working directory, if there is one."""
+    here = (place or Path.cwd()).resolve()
     for folder in (here, *here.parents):
         if (folder / "_toc.yml").is_file() and (folder / "book").is_dir():
             return folder

@@ -10,6 +10,7 @@ on:
 
 permissions:
   contents: read
+  pages: read
 
 concurrency:
   group: pages
@@ -27,8 +28,11 @@ jobs:
           cache: pip
           cache-dependency-path: constraints.txt
       - run: pip install --constraint constraints.txt --editable ".[course]"
-      - run: mccourse build ${TERM_SEED:+--seed "$TERM_SEED"}
+      - id: pages
+        uses: actions/configure-pages@v5
+      - run: mccourse build --book-url "$SITE" ${TERM_SEED:+--seed "$TERM_SEED"}
         env:
+          SITE: ${{ steps.pages.outputs.base_url }}
           TERM_SEED: ${{ secrets.TERM_SEED }}
       - uses: actions/upload-pages-artifact@v3
         with:

@@ -8,20 +8,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-import nbformat
-from nbformat import NotebookNode
 from tqdm import tqdm
 
-from autograder.atomic import write_atomically
-from autograder.grading import store, workers
+from autograder.grading import store, submitted, workers
 from autograder.grading.gradebook import Gradebook
 from autograder.grading.kit import Kit, expected
 from autograder.grading.marking import warm_up
 from autograder.grading.outcome import Outcome, Record, results_folder, unfinished_marker
-from autograder.intake.choose import Expected, Receipt, choose
-from autograder.intake.files import Unusable, open_download
-from autograder.intake.notebooks import read_notebook
-from autograder.intake.students import PLAIN, Upload, group_by_student
+from autograder.intake.files import open_download
+from autograder.intake.students import Upload, group_by_student
 from autograder.sandbox import jail
 from autograder.sandbox.kernel import Isolation
 from autograder.term import Term
@@ -30,45 +25,48 @@ from mclib._core.running import cores
 
 @dataclass
 class Batch:
-    """What a run read, and how many of its students it found already graded."""
+    """What a run read, how many it found already graded, and how many others were out of date."""
 
     system: str
     students: int
     unchanged: int = 0
+    outdated: int = 0
 
 
 def grade_class(
     term: Term,
     name: str,
-    submissions: Path,
+    submissions: Path | None = None,
     *,
     jobs: int | None = None,
     scheduler: str | None = None,
+    wait: float = 60,
     sandbox: bool = True,
     force: bool = False,
 ) -> Batch:
-    """Grade a folder or zip into the term's gradebook."""
+    """Grade a folder or zip, or else what the term has filed, into the term's gradebook."""
+    submissions = submissions or term.root / "submitted"
     kit = Kit.pack(term, name, isolate(term, submissions, sandbox=sandbox))
     with contextlib.ExitStack() as stack:
-        uploads = group_by_student(stack.enter_context(open_download(submissions)))
-        if not uploads:
-            raise ValueError(f"there are no submissions in {submissions}")
-        if term.root.is_relative_to(submissions.resolve()):
-            raise ValueError(f"{submissions} holds the term itself: give the submissions' folder")
+        uploads, filed = _sources(kit, submissions, stack)
         stack.enter_context(_only_run(term, name))
         gradebook = stack.enter_context(contextlib.closing(Gradebook(term, name)))
         client = stack.enter_context(workers.connect(scheduler)) if scheduler else None
         systems = Counter(upload.student.system for upload in uploads)
-        batch = Batch(systems.most_common(1)[0][0], len(uploads))
-        progress = stack.enter_context(tqdm(total=len(uploads), desc=name, unit="student"))
-        in_place = submissions.resolve().is_relative_to(term.root / "submitted")
+        batch = Batch(max(systems, key=systems.__getitem__, default=""), len(uploads or filed))
+        # Those who are missing from this download must not be left with outdated marks.
+        here = {upload.student.id for upload in uploads}.union(filed)
+        records = (each for each in Record.load_all(term, name) if store.outdated(kit, each))
+        others = sorted({record.receipt.student.id for record in records} - here)
+        batch.outdated, total = len(others), len(here) + len(others)
+        progress = stack.enter_context(tqdm(total=total, desc=name, unit="student"))
 
         def due() -> Iterator[workers.Job]:
             wanted = expected(term, name)
-            for upload in uploads:
-                receipt, notebook = _carry_over(kit, *_take_in(upload, wanted))
-                if not in_place:
-                    _file(kit, receipt, notebook)
+            for receipt, notebook in itertools.chain(
+                (submitted.file(kit, upload, wanted) for upload in uploads),
+                (submitted.read(kit, student, wanted) for student in filed + others),
+            ):
                 if notebook is None:
                     store.keep(kit, gradebook, receipt, Outcome(), None)
                 elif not force and store.is_current(kit, gradebook, receipt):
@@ -83,14 +81,29 @@ def grade_class(
         if first := next(queue, None):
             ready, rest = warm_up(kit), itertools.chain([first], queue)
             if client:
-                results = workers.run_on_cluster(ready, rest, client)
+                results = workers.run_on_cluster(ready, rest, client, wait)
             else:
-                results = workers.run_here(ready, rest, min(jobs or cores(), len(uploads)))
+                results = workers.run_here(ready, rest, min(jobs or cores(), total))
             for receipt, outcome, rebuilt in stack.enter_context(contextlib.closing(results)):
                 store.keep(kit, gradebook, receipt, outcome, rebuilt)
                 progress.update()
         unfinished_marker(term, name).unlink()
     return batch
+
+
+def _sources(kit: Kit, path: Path, stack: contextlib.ExitStack) -> tuple[list[Upload], list[str]]:
+    """The uploads in a download, or the students in the part of ``submitted`` that is named."""
+    uploads, filed, folder = [], [], kit.term.root / "submitted"
+    if path.resolve().is_relative_to(folder):
+        named = path.resolve().relative_to(folder).parts[:1]
+        filed = [each for each in submitted.students(kit) if named in ((), (each,))]
+    if not filed and path.resolve() != folder:
+        uploads = group_by_student(stack.enter_context(open_download(path)))
+    if not uploads and not filed:
+        raise ValueError(f"there are no submissions of {kit.name} in {path}")
+    if kit.term.root.is_relative_to(path.resolve()):
+        raise ValueError(f"{path} holds the term itself: give the submissions' folder")
+    return uploads, filed
 
 
 def isolate(term: Term, *private: Path, sandbox: bool) -> Isolation:
@@ -100,44 +113,11 @@ def isolate(term: Term, *private: Path, sandbox: bool) -> Isolation:
             jail.check()
         except jail.NoSandbox as error:
             raise ValueError(
-                f"there is no sandbox for the students' code: {error}. With --no-sandbox it runs "
+                f"there is no sandbox for the students' code: {error}\nWith --no-sandbox it runs "
                 "as you, and can read and change your files, the solutions and the marks"
             ) from error
     here = [Path(name) for name in ("assignments", ".git")]
     return Isolation(sandbox, tuple(path.resolve() for path in (term.root, *private, *here)))
-
-
-def _take_in(upload: Upload, wanted: Expected) -> tuple[Receipt, NotebookNode | None]:
-    try:
-        return choose(upload, wanted)
-    except Exception as error:  # a kind of file that nobody foresaw
-        said = f"it could not be read ({type(error).__name__}: {error})"[:300]
-        return Receipt(upload.student, problem=("unreadable", said)), None
-
-
-def _carry_over(
-    kit: Kit, receipt: Receipt, notebook: NotebookNode | None
-) -> tuple[Receipt, NotebookNode | None]:
-    """A file graded in place of an LMS upload stays in force until that upload changes."""
-    record = Record.load(kit.term, kit.name, receipt.student.id)
-    if record is None or record.receipt.student.system == PLAIN:
-        return receipt, notebook
-    before, path = record.receipt, kit.path("submitted", receipt.student.id)
-    if receipt.student.system == PLAIN:
-        receipt.student, receipt.replaces = before.student, before.replaces or before.signature
-    elif before.replaces == receipt.signature and path.exists():
-        with contextlib.suppress(Unusable):
-            return before, read_notebook(path.read_bytes(), path.name)
-    return receipt, notebook
-
-
-def _file(kit: Kit, receipt: Receipt, notebook: NotebookNode | None) -> None:
-    """Put the clean copy where `nbgrader autograde` looks for it."""
-    path = kit.path("submitted", receipt.student.id)
-    if notebook is not None:
-        write_atomically(path, nbformat.writes(notebook).encode())
-    elif path.exists():
-        path.replace(path.with_suffix(".superseded"))
 
 
 @contextlib.contextmanager

@@ -7,11 +7,13 @@ from nbformat import NotebookNode, v4
 
 from autograder.grading.outcome import Mark, Outcome
 from autograder.grading.rebuild import grade_id, role
+from autograder.intake.pictures import ATTACHED
 
 # Formgrader puts Markdown's raw HTML and links into a page that can run commands as the
 # instructor. A character slipped in after each opening leaves them as text.
-_OPENING = re.compile(r"<(?=[A-Za-z/!?])|\](?=\((?!https?://|attachment:)|:)|\\(?=href\b)")
+_OPENING = re.compile(r"<(?=[A-Za-z/!?])|\](?=\((?!https?://)|:)|\\(?=href\b)")
 _MATHS = re.compile(r"(\$\$.+?\$\$|\$[^$\n]+\$)", re.DOTALL)
+_BY_ADDRESS = ("image/gif", "image/webp", "image/avif", "image/bmp")  # nbconvert drops such outputs
 
 
 def annotate(rebuilt: NotebookNode, outcome: Outcome) -> NotebookNode:
@@ -23,8 +25,27 @@ def annotate(rebuilt: NotebookNode, outcome: Outcome) -> NotebookNode:
         elif cell.cell_type != "code" and role(cell) != "text":
             if role(cell) == "written":
                 cell.metadata.mccourse.as_typed = cell.source
-            cell.cell_type, cell.source = "markdown", as_text(cell.source)
+            cell.cell_type, cell.source = "markdown", _shown(cell)
+        for output in cell.get("outputs", ()):
+            for kind in set(_BY_ADDRESS).intersection(output.get("data", ())):
+                output.data["text/html"] = _picture(kind, output.data[kind])
     return notebook
+
+
+def _shown(cell: NotebookNode) -> str:
+    """A cell's text, made harmless, round its pictures. Markdown's own syntax refuses an SVG."""
+    parts = ATTACHED.split(cell.source)  # text, description, name, text, ...
+    shown = [as_text(parts[0])]
+    for name, text in zip(parts[2::3], parts[3::3], strict=True):
+        for kind, data in cell.get("attachments", {}).get(name, {}).items():
+            plain = kind in ("image/png", "image/jpeg")
+            shown.append(f"![](attachment:{name})" if plain else f"\u200b{_picture(kind, data)}")
+        shown.append(as_text(text))
+    return "".join(shown)
+
+
+def _picture(kind: str, data: str) -> str:
+    return f'<img src="data:{kind};base64,{data}">'
 
 
 def as_text(markdown: str) -> str:

@@ -12,12 +12,26 @@ from autograder.term import COURSE_ID, Term
 
 @dataclass
 class Sheet:
-    """One student's marks and comments by cell. A mark of None has not been given yet."""
+    """One student's marks and comments by cell. A mark of None has not been given yet.
+
+    `typed` are the marks entered by hand, without extra credit, and `unresolved` the cells that
+    Formgrader shows as needing a look.
+    """
 
     marks: dict[str, float | None] = field(default_factory=dict)
     by_hand: set[str] = field(default_factory=set)
     comments: dict[str, str] = field(default_factory=dict)
     penalty: float = 0
+    typed: dict[str, float] = field(default_factory=dict)
+    unresolved: set[str] = field(default_factory=set)
+
+    def unconfirmed(self, record: Record) -> dict[str, list[float]]:
+        """Those of a record's reweighted marks that nobody has changed or resolved since."""
+        return {
+            cell: then
+            for cell, then in record.reweighted.items()
+            if cell in self.unresolved and self.typed.get(cell) == then[0]
+        }
 
 
 class Gradebook:
@@ -54,7 +68,8 @@ class Gradebook:
         automatic |= dict.fromkeys(outcome.blank, 0)
         for grade in notebook.grades:
             grade.auto_score = automatic.get(grade.name)
-            grade.needs_manual_grade = grade.auto_score is None and grade.manual_score is None
+            unmarked = grade.auto_score is None and grade.manual_score is None
+            grade.needs_manual_grade = unmarked or grade.name in record.reweighted
         for comment in notebook.comments:
             comment.auto_comment = "No response." if comment.name in outcome.blank else None
         if record.flags or record.problem:
@@ -66,12 +81,17 @@ class Gradebook:
         sheets: dict[str, Sheet] = defaultdict(Sheet)
         grade, penalty = api.Grade, api.SubmittedNotebook.late_submission_penalty
         columns = (grade.auto_score, grade.manual_score, grade.extra_credit, penalty)
-        for who, cell, auto, manual, extra, late in self._select(grade, columns, student):
+        rows = self._select(grade, (*columns, grade.needs_manual_grade), student)
+        for who, cell, auto, manual, extra, late, unresolved in rows:
             mark = auto if manual is None else manual
             sheets[who].marks[cell] = None if mark is None else mark + (extra or 0)
             sheets[who].penalty = late or 0
             if manual is not None or extra:
                 sheets[who].by_hand.add(cell)
+            if manual is not None:
+                sheets[who].typed[cell] = manual
+            if unresolved:
+                sheets[who].unresolved.add(cell)
         for who, cell, text in self._select(api.Comment, (api.Comment.manual_comment,), student):
             if text:
                 sheets[who].comments[cell] = text

@@ -57,7 +57,7 @@ class Kit:
 
     @classmethod
     def pack(cls, term: Term, name: str, isolation: Isolation) -> "Kit":
-        folder = term.assignment(name).folder
+        folder = term.checks(name)
         return cls(
             term,
             name,
@@ -71,12 +71,31 @@ class Kit:
     @functools.cached_property
     def digest(self) -> str:
         """Changes whenever the same notebook might earn other marks or other feedback."""
+        return self.digest_with(self.code)
+
+    def digest_with(self, code: str) -> str:
         term, sources = self.term, [cell.source for cell in self.released.cells]
-        parts = (term.seed, term.book_url, self.name, sources, self.checks, self.limits, self.code)
+        parts = (term.seed, term.book_url, self.name, sources, self.checks, self.limits, code)
         return hashlib.sha256(repr(parts).encode()).hexdigest()
 
+    @functools.cached_property
+    def points(self) -> dict[str, float]:
+        """What each marked cell is worth."""
+        marked = (cell for cell in self.released.cells if role(cell) in ("test", "written"))
+        return {grade_id(cell): float(cell.metadata.nbgrader.points) for cell in marked}
+
+    @functools.cached_property
+    def basis(self) -> str:
+        """Changes with whatever in the assignment decides marks, and not with its prose."""
+        setup = [cell.source for cell in self.released.cells if role(cell) == "setup"]
+        checks = {name: data for name, data in self.checks.items() if name != "mistakes.py"}
+        return hashlib.sha256(
+            repr((self.term.seed, setup, checks, self.points)).encode()
+        ).hexdigest()
+
     def path(self, step: str, student: str) -> Path:
-        return student_notebook(self.term, step, student, self.name)
+        """A notebook in nbgrader's ``submitted``, ``autograded`` or ``feedback`` folder."""
+        return self.term.root / step / student / self.name / f"{self.name}.ipynb"
 
     def assignment(self) -> Assignment:
         """The judge's side, from the term folder if this machine has it."""
@@ -90,11 +109,6 @@ class Kit:
                     (folder / name).write_bytes(content)
             _unpacked[key] = load_assignment(folder, book_url=self.term.book_url), scratch
         return _unpacked[key][0]
-
-
-def student_notebook(term: Term, step: str, student: str, name: str) -> Path:
-    """A notebook in nbgrader's ``submitted`` or ``autograded`` folder."""
-    return term.root / step / student / name / f"{name}.ipynb"
 
 
 def released_notebook(term: Term, name: str) -> NotebookNode:

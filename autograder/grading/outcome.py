@@ -8,7 +8,7 @@ from pathlib import Path
 
 from autograder.atomic import write_atomically
 from autograder.intake.choose import Notice, Receipt
-from autograder.intake.students import Student
+from autograder.lms.system import Student
 from autograder.term import Term
 from autograder.verdict import Finding, Verdict
 
@@ -39,12 +39,21 @@ class Outcome:
 
 @dataclass
 class Record:
-    """One student's file in ``results/``. The same `fingerprint` needs no regrading."""
+    """One student's file in ``results/``. The same `fingerprint` needs no regrading.
+
+    `basis` and `points` are those of the assignment as it was graded, and `timestamp` is that of
+    a submission from nbgrader's exchange. `reweighted` has the marks that were entered by hand
+    when their cell was worth something else, each with what that was.
+    """
 
     receipt: Receipt
     outcome: Outcome
     fingerprint: str = ""
     changed_after_marking: bool = False
+    basis: str = ""
+    points: dict[str, float] = field(default_factory=dict)
+    timestamp: str = ""
+    reweighted: dict[str, list[float]] = field(default_factory=dict)
 
     @property
     def problem(self) -> Notice | None:

@@ -14,6 +14,7 @@ from nbformat import NotebookNode
 from autograder.grading.statements import Statement
 from autograder.grading.syntax import parse_cell
 from autograder.intake.choose import Notice
+from autograder.intake.pictures import NOTICE, OTHER_FILES
 
 _RESTORED = ("setup", "text", "test")
 
@@ -39,7 +40,8 @@ def grade_id(cell: NotebookNode) -> str:
 def rebuild(released: NotebookNode, submitted: NotebookNode) -> Rebuilt:
     """A notebook with each released cell exactly once, and the released metadata on each."""
     masters = {grade_id(cell): cell for cell in released.cells}
-    cells = copy.deepcopy(submitted.cells)
+    cells = [copy.deepcopy(cell) for cell in submitted.cells if cell.id != OTHER_FILES]
+    others = [_own(copy.deepcopy(cell)) for cell in submitted.cells if cell.id == OTHER_FILES]
     claims = _claims(masters, cells)
     rebuilt = Rebuilt(copy.deepcopy(released))
     holders = {name: _holder(masters[name], group) for name, group in claims.items()}
@@ -55,19 +57,38 @@ def rebuild(released: NotebookNode, submitted: NotebookNode) -> Rebuilt:
         elif role(masters[name]) in _RESTORED:
             sequence += [copy.deepcopy(masters[name])] * (cell is holders[name])
             sequence.append(_additions(masters[name], cell))
+        elif cell is not holders[name]:
+            sequence.append(_own(cell))
         else:
-            sequence.append(_fill(masters[name], cell) if cell is holders[name] else _own(cell))
-    sequence = [cell for cell in sequence if cell.source.strip() or role(cell) != "own"]
+            sequence.append(_fill(masters[name], cell))
+            if cell.cell_type != masters[name].cell_type and _shows_something(cell):
+                sequence.append(_own(NotebookNode(cell, source="")))
+    sequence = [c for c in sequence if c.source.strip() or _shows_something(c) or role(c) != "own"]
 
     _put_back(sequence, released.cells)
     for master in released.cells:
         if role(master) == "written" and _settle(sequence, master, grade_id(master) in holders):
-            rebuilt.blank.append(grade_id(master))
+            rebuilt.blank += [grade_id(master)] * (not others)  # its answer may be in those
+    sequence += others
+    if unseen := [what for cell in sequence for what in _unseen(cell)]:
+        listed = "; ".join(list(dict.fromkeys(unseen))[:5])
+        rebuilt.flags.append(("not shown", f"The marker cannot see this: {listed}."))
     for number, cell in enumerate(sequence):
         if role(cell) == "own":
             cell.id = f"own-{number}"
     rebuilt.notebook.cells = sequence
     return rebuilt
+
+
+def _unseen(cell: NotebookNode) -> list[str]:
+    """What intake left a notice for."""
+    texts = [cell.source, *(output.get("text", "") for output in cell.get("outputs", ()))]
+    return NOTICE.findall("\n".join(texts))
+
+
+def _shows_something(cell: NotebookNode) -> bool:
+    outputs = cell.get("outputs", ())
+    return any("data" in output or NOTICE.match(output.text) for output in outputs)
 
 
 def _squeeze(text: str) -> str:
@@ -148,7 +169,10 @@ def _additions(master: NotebookNode, cell: NotebookNode) -> NotebookNode:
             and (each.is_import or each.binds or (each.assigns_into | each.passes) - taken)
             and taken.isdisjoint(each.assigns)
         )
-    return _own(NotebookNode(cell, source=added))
+    own = _own(NotebookNode(cell, source=added))
+    if cell.source == master.source and "outputs" in own:
+        own.outputs = []  # they are the released cell's
+    return own
 
 
 def _data_differ(master: NotebookNode, cell: NotebookNode) -> bool:
@@ -185,9 +209,7 @@ def _settle(sequence: list[NotebookNode], master: NotebookNode, found: bool) -> 
     while end < len(sequence) and role(sequence[end]) == "own":
         end += 1
     if not found and (prose := [c for c in sequence[place + 1 : end] if c.cell_type != "code"]):
-        cell.source = "\n\n".join(each.source for each in prose)
-        if pictures := {k: v for each in prose for k, v in each.get("attachments", {}).items()}:
-            cell.attachments = pictures
+        _merge(prose, cell)
         sequence[place + 1 : end] = [c for c in sequence[place + 1 : end] if c.cell_type == "code"]
         found = True
     if _squeeze(cell.source) not in ("", _squeeze(master.source)):
@@ -195,3 +217,14 @@ def _settle(sequence: list[NotebookNode], master: NotebookNode, found: bool) -> 
     if not found:
         return not any(role(each) == "own" and each.cell_type != "code" for each in sequence)
     return all(role(each) != "own" for each in sequence[max(place - 1, 0) : place + 2])
+
+
+def _merge(prose: list[NotebookNode], into: NotebookNode) -> None:
+    """Put several cells' text in one. Jupyter calls the first picture of each ``image.png``."""
+    into.source = "\n\n".join(
+        each.source.replace("](attachment:", f"](attachment:{number}-")
+        for number, each in enumerate(prose)
+    )
+    for number, each in enumerate(prose):
+        for name, picture in each.get("attachments", {}).items():
+            into.setdefault("attachments", NotebookNode())[f"{number}-{name}"] = picture

@@ -3,7 +3,9 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
+import time
 from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
@@ -19,6 +21,8 @@ from autograder.intake.choose import Receipt
 
 Job = tuple[Receipt, NotebookNode]
 Done = tuple[Receipt, Outcome, NotebookNode]
+
+_POLL = 0.1  # seconds
 
 _kit: Kit  # of a pool's worker
 
@@ -52,8 +56,13 @@ def connect(address: str) -> Any:
         raise ValueError(f"no Dask scheduler answers at {address} ({error})") from error
 
 
-def run_on_cluster(kit: Kit, jobs: Iterable[Job], client: Any) -> Generator[Done, None, None]:
-    """The same jobs on Dask, which hands those of a lost worker to another."""
+def run_on_cluster(
+    kit: Kit, jobs: Iterable[Job], client: Any, wait: float
+) -> Generator[Done, None, None]:
+    """The same jobs on Dask, which hands those of a lost worker to another.
+
+    It gives up once the cluster has had no worker for `wait` seconds.
+    """
     from distributed import as_completed
 
     queue, running = iter(jobs), dict[str, Job]()
@@ -67,12 +76,27 @@ def run_on_cluster(kit: Kit, jobs: Iterable[Job], client: Any) -> Generator[Done
             finished.add(future)
         if not running:
             return
+        _await_result(client, finished, wait)
         future = next(finished)
         job = running.pop(future.key)
         try:
             yield future.result()
         except Exception as error:
             yield _failed(kit, job, f"the cluster reported {type(error).__name__}: {error}"[:400])
+
+
+def _await_result(client: Any, finished: Any, patience: float) -> None:
+    """Wait for a result, but not in silence or for ever if nobody is there to work on it."""
+    idle, told = 0.0, False
+    while not finished.has_ready():
+        time.sleep(_POLL)
+        idle = 0 if client.nthreads() else idle + _POLL
+        said = f"the Dask cluster at {client.scheduler.address} has no workers"
+        if idle > patience:
+            raise ValueError(f"{said}: start some with `dask worker ADDRESS`, or raise --wait")
+        if idle > 1 and not told:
+            print(f"\nWaiting for up to {patience:g} s, because {said}.", file=sys.stderr)
+            told = True
 
 
 class _Parcel:

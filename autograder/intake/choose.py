@@ -1,5 +1,6 @@
 """Pick, by content, the one notebook that counts among the files that a student handed in."""
 
+import functools
 import hashlib
 import json
 import re
@@ -11,10 +12,16 @@ from nbformat import NotebookNode
 from autograder.intake import files
 from autograder.intake.files import MEGABYTE, File, Unusable
 from autograder.intake.notebooks import describe, looks_like_json, read_notebook
-from autograder.intake.students import Student, Upload, copy_number
+from autograder.intake.pictures import Album
+from autograder.intake.students import Upload, copy_number, original_stem
+from autograder.lms.system import PLAIN, Student
+from autograder.lms.text import fold, words
 
 Notice = tuple[str, str]
 """A short cause, as the status column shows it, and a sentence of detail."""
+
+_NOT_ARCHIVES = (".docx", ".odt", ".pages", ".pptx", ".xlsx", ".npz")
+_SPARE = {"draft", "old", "backup", "bak", "scratch", "wip"}
 
 
 @dataclass
@@ -55,28 +62,53 @@ class Expected:
             raise Unusable("another assignment", f"{name} has no function of {self.name}")
         return [("few answers", f"{name} has few functions of {self.name}. Is it the right file?")]
 
+    @functools.cached_property
+    def given(self) -> set[str]:
+        return set(_sources(self.released))
+
+    def answered(self, notebook: NotebookNode) -> int:
+        """How many questions have some answer, going by the text alone."""
+        done = {name for name, _ in _definitions(notebook) - _definitions(self.released)}
+        prose = [c for c in notebook.cells if c.cell_type != "code" and c.source.strip()]
+        written = sum(cell.metadata.mccourse.role == "written" for cell in self.released.cells)
+        added = sum(cell.source.strip() not in self.given for cell in prose)
+        return len(done.intersection(self.functions[self.name])) + min(added, written)
+
 
 @dataclass(frozen=True)
 class _Candidate:
     attempt: float
     worked: bool
+    answered: int
     file: File
     digest: str
     flags: list[Notice]
 
     @property
-    def rank(self) -> tuple[float, bool, float, int]:
+    def age(self) -> tuple[float, int]:
         # Copying a folder stamps its files within moments of each other, in no useful order.
-        return self.attempt, self.worked, self.file.modified // 60, copy_number(self.file.name)
+        return self.file.modified // 60, copy_number(self.file.own_name)
+
+    def rank(self, versions: bool) -> tuple:
+        """Within an attempt the more complete counts, unless they are `versions` of one file."""
+        kept = _SPARE.isdisjoint(words("/".join([*self.file.parts[1:-1], self.file.own_name])))
+        merit = self.answered, kept
+        return self.attempt, self.worked, *((self.age, merit) if versions else (merit, self.age))
+
+    def surely_follows(self, rival: "_Candidate", together: bool) -> bool:
+        if self.answered < rival.answered or not self.worked:
+            return False
+        later = self.age > rival.age and self.age[1] >= rival.age[1]
+        return self.attempt > rival.attempt or (later and not together)
 
 
 def choose(upload: Upload, expected: Expected) -> tuple[Receipt, NotebookNode | None]:
-    """The latest attempt that is a notebook of this assignment."""
-    receipt, chosen = Receipt(upload.student), None
+    """The notebook of this assignment in the latest attempt, with the pictures that came too."""
+    receipt, search = Receipt(upload.student), _Search(expected.given)
     candidates: list[_Candidate] = []
     refusals: list[tuple[float, File, Unusable]] = []
     try:
-        for attempt, file, found in _Search().notebooks(upload.files):
+        for attempt, file, found in search.notebooks(upload.files):
             try:
                 if isinstance(found, Unusable):
                     raise found
@@ -84,10 +116,11 @@ def choose(upload: Upload, expected: Expected) -> tuple[Receipt, NotebookNode | 
             except Unusable as refusal:
                 refusals.append((attempt, file, refusal))
                 continue
-            worked = _sources(found) != _sources(expected.released)
-            candidates.append(_Candidate(attempt, worked, file, digest(found), flags))
-            if max(candidates, key=lambda each: each.rank) is candidates[-1]:
-                chosen = found
+            worked, answered = (
+                _sources(found) != _sources(expected.released),
+                expected.answered(found),
+            )
+            candidates.append(_Candidate(attempt, worked, answered, file, digest(found), flags))
     except Unusable as refusal:
         receipt.problem = (refusal.cause, str(refusal))
         return receipt, None
@@ -99,19 +132,32 @@ def choose(upload: Upload, expected: Expected) -> tuple[Receipt, NotebookNode | 
             receipt.file, receipt.problem = file.name, (worst.cause, str(worst))
         return receipt, None
 
-    best = max(candidates, key=lambda each: each.rank)
-    receipt.file, receipt.digest, receipt.flags = best.file.name, best.digest, list(best.flags)
-    rivals = [each for each in candidates if each.digest != best.digest and each.worked]
-    if rivals:
-        others = ", ".join(each.file.name for each in rivals[:5])
-        said = f"Graded {best.file.name} as the latest, and not {others}."
-        if not best.worked or any(_in_doubt(best, rival) for rival in rivals):
-            receipt.flags.append(("several notebooks", said))
+    together = upload.student.system != PLAIN  # an attempt in an LMS is one act of handing in
+    stems = {original_stem(each.file.own_name) for each in candidates}
+    best = max(candidates, key=lambda each: each.rank(len(stems) == 1 and not together))
+    album = Album(
+        [file for attempt, file in search.seen if attempt == best.attempt],
+        best.file,
+        expected.given,
+    )
+    chosen = read_notebook(best.file.read(), best.file.name, album)
+    copies = {fold(each.file.own_name.rpartition(".")[0]) for each in candidates}
+    album.other_files(chosen, copies | set(map(fold, [*stems, expected.name])))
+    receipt.file, receipt.digest, receipt.flags = best.file.name, digest(chosen), list(best.flags)
+    if rivals := [each for each in candidates if each.digest != best.digest and each.worked]:
+        others = ", ".join(f"{each.file.name} ({each.answered})" for each in rivals[:5])
+        said = (
+            f"Graded {best.file.name}, with {best.answered} questions answered, and not {others}."
+        )
+        if all(best.surely_follows(rival, together) for rival in rivals):
+            receipt.notes.append(f"{said} It is the latest.")
         else:
-            receipt.notes.append(said)
+            receipt.flags.append(("several notebooks", said))
     for attempt, file, reason in refusals:
         later = (attempt, file.modified // 60) >= (best.attempt, best.file.modified // 60)
-        if _was_meant(file) and (later or not best.worked) and reason.cause != "another assignment":
+        if not (later or not best.worked):
+            continue
+        if attempt > best.attempt or (_was_meant(file) and reason.cause != "another assignment"):
             receipt.flags.append(("damaged attempt", f"Graded {best.file.name}, since {reason}."))
     return receipt, chosen
 
@@ -120,18 +166,19 @@ def digest(notebook: NotebookNode) -> str:
     return hashlib.sha256(json.dumps(notebook, sort_keys=True).encode()).hexdigest()
 
 
-def _in_doubt(best: _Candidate, rival: _Candidate) -> bool:
-    return rival.attempt == best.attempt and (
-        rival.rank == best.rank or rival.rank[-1] > best.rank[-1]
-    )
-
-
 def _was_meant(file: File) -> bool:
     return file.name.lower().endswith((".ipynb", ".zip"))
 
 
 def _sources(notebook: NotebookNode) -> list[str]:
     return [cell.source.strip() for cell in notebook.cells if cell.source.strip()]
+
+
+def _definitions(notebook: NotebookNode) -> set[tuple[str, str]]:
+    """The name and the text, without its spaces, of each function."""
+    code = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "code")
+    found = re.findall(r"(?ms)^def +(\w+)(.*?)(?=^[^\s)]|\Z)", code)
+    return {(name, "".join(text.split())) for name, text in found}
 
 
 def _share(notebook: NotebookNode, functions: list[str]) -> float:
@@ -144,13 +191,16 @@ def _share(notebook: NotebookNode, functions: list[str]) -> float:
 class _Search:
     """Walks one student's files and zips, and gives up on them all past a limit."""
 
-    def __init__(self) -> None:
+    def __init__(self, given: set[str]) -> None:
+        self._given = given
         self._bytes = self._files = 0
+        self.seen: list[tuple[float, File]] = []
 
     def notebooks(
         self, found: list[tuple[float, File]], depth: int = 0
     ) -> Iterator[tuple[float, File, NotebookNode | Unusable]]:
         self._files += len(found)
+        self.seen += found
         self._bytes += sum(file.size for _, file in found if depth)
         if self._files > files.MAX_FILES:
             raise Unusable("too large", f"there are more than {files.MAX_FILES} files")
@@ -169,14 +219,14 @@ class _Search:
 
     def _open(self, file: File, depth: int) -> NotebookNode | list[File]:
         start = file.read(4096)
-        is_zip = start.startswith(b"PK") and not file.name.lower().endswith((".docx", ".npz"))
+        is_zip = start.startswith(b"PK") and not file.name.lower().endswith(_NOT_ARCHIVES)
         if not (is_zip or looks_like_json(start) or not start.strip()):
             raise Unusable("not a notebook", f"{file.name} is {describe(start)}")
         self._bytes += 0 if depth else min(file.size, files.MAX_FILE)
         if self._bytes > files.MAX_UNPACKED:
             raise Unusable("too large", f"{file.name} is past the limit for one student's files")
         if not is_zip:
-            return read_notebook(file.read(), file.name)
+            return read_notebook(file.read(), file.name, Album(given=self._given))
         if depth >= files.MAX_NESTING:
             raise Unusable("too large", f"zips are nested more than {files.MAX_NESTING} deep")
         if not (inner := files.unzip(file)):

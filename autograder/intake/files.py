@@ -9,7 +9,7 @@ import unicodedata
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import partial
 from pathlib import Path
@@ -35,17 +35,22 @@ class Unusable(Exception):
 
 @dataclass(frozen=True)
 class File:
-    """A file that has not been read yet."""
+    """A file that has not been read yet. `given` is its name before an LMS added to it."""
 
     parts: tuple[str, ...]
     size: int
     modified: float
     open: Callable[[], IO[bytes]]
     zipped: bool = False
+    given: str = ""
 
     @property
     def name(self) -> str:
         return self.parts[-1]
+
+    @property
+    def own_name(self) -> str:
+        return self.given or self.name
 
     def read(self, count: int | None = None) -> bytes:
         """The first `count` bytes, or all of them."""
@@ -82,9 +87,10 @@ def open_download(path: Path) -> Iterator[list[File]]:
 def unzip(file: File) -> list[File]:
     """The files in a zip that a student handed in."""
     try:
-        return _members(zipfile.ZipFile(io.BytesIO(file.read())))
+        members = _members(zipfile.ZipFile(io.BytesIO(file.read())))
     except _READ_ERRORS as error:
         raise Unusable("unreadable", f"{file.name} is a damaged zip file") from error
+    return [replace(member, parts=file.parts + member.parts) for member in members]
 
 
 def _is_litter(part: str) -> bool:

@@ -1,7 +1,5 @@
 """Read a notebook however it was saved, and keep only what is safe to show and store."""
 
-import base64
-import contextlib
 import json
 import re
 from collections.abc import Iterator
@@ -12,14 +10,14 @@ import nbformat
 from nbformat import NotebookNode, v4
 
 from autograder.intake.files import MEGABYTE, Unusable
+from autograder.intake.pictures import NOT_SHOWN, Album, notice
 
 MAX_CELLS = 2000
 MAX_SOURCE = 1 * MEGABYTE  # of code, in the whole notebook
 MAX_TEXT = 10_000  # characters of output a cell
-MAX_IMAGES = 20 * MEGABYTE  # in the whole notebook
+_MAX_OUTPUTS = 200  # a cell, and as many again of pictures
 _CUT_SHORT = "\n[output cut short]\n"
 
-_IMAGE_TYPES = ("image/png", "image/jpeg")
 _KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
 
 
@@ -28,8 +26,11 @@ def looks_like_json(start: bytes) -> bool:
     return start.lstrip(b"\xef\xbb\xbf\xff\xfe\x00 \t\r\n").startswith(b"{")
 
 
-def read_notebook(data: bytes, name: str) -> NotebookNode:
-    """A valid notebook of the current format, or `Unusable` with the cause."""
+def read_notebook(data: bytes, name: str, album: Album | None = None) -> NotebookNode:
+    """A valid notebook of the current format, or `Unusable` with the cause.
+
+    `album` has the files that came with it.
+    """
     if not data.strip(b"\xef\xbb\xbf\xff\xfe\x00 \t\r\n"):
         raise Unusable("empty", f"{name} is empty")
     if not looks_like_json(data[:4096]):
@@ -44,7 +45,7 @@ def read_notebook(data: bytes, name: str) -> NotebookNode:
             raise Unusable("damaged", f"{name} is a damaged notebook of an old format") from error
     if not isinstance(content.get("cells"), list):
         raise Unusable("not a notebook", f"{name} is JSON, but has no cells")
-    return tidy(content, name)
+    return _tidy(content, name, album or Album())
 
 
 def describe(start: bytes) -> str:
@@ -56,12 +57,11 @@ def describe(start: bytes) -> str:
     return "not a Jupyter notebook"
 
 
-def tidy(content: dict[str, Any], name: str) -> NotebookNode:
+def _tidy(content: dict[str, Any], name: str, album: Album) -> NotebookNode:
     """Keep sources, ids, text and pictures. Tags, HTML and other metadata are dropped."""
     if len(content["cells"]) > MAX_CELLS:
         raise Unusable("too large", f"{name} has more than {MAX_CELLS} cells")
     cells: dict[str, NotebookNode] = {}
-    cleaner = _OutputCleaner()
     for number, raw in enumerate(content["cells"]):
         if not isinstance(raw, dict):
             continue
@@ -71,9 +71,9 @@ def tidy(content: dict[str, Any], name: str) -> NotebookNode:
         source = _as_text(raw.get("source", raw.get("input")))
         cell = NotebookNode(cell_type=kind, metadata=NotebookNode(), source=source)
         if kind == "code":
-            cell.update(execution_count=None, outputs=cleaner.outputs(raw.get("outputs")))
-        elif attachments := cleaner.attachments(raw.get("attachments")):
-            cell.attachments = attachments
+            cell.update(execution_count=None, outputs=_outputs(raw.get("outputs"), album))
+        else:
+            album.embed(cell, _attachments(raw.get("attachments")))
         metadata = _mapping(raw.get("metadata"))
         if isinstance(grade_id := _mapping(metadata.get("nbgrader")).get("grade_id"), str):
             cell.metadata.nbgrader = {"grade_id": _as_text(grade_id)}
@@ -103,40 +103,37 @@ def _as_text(value: object) -> str:
     return re.sub(r"\r\n?", "\n", text).replace("\x00", "").replace("\ufeff", "")
 
 
-class _OutputCleaner:
-    """Reduces the outputs of one notebook to plain text and pictures, within the limits."""
+def _outputs(raw: object, album: Album) -> list[NotebookNode]:
+    """A cell's outputs as plain text and pictures, within the limits."""
+    outputs: list[NotebookNode] = []
+    room = MAX_TEXT
+    for output in map(_mapping, raw if isinstance(raw, list) else []):
+        data = {kind: _as_text(value) for kind, value in _mapping(output.get("data")).items()}
+        pictures, text, notices = album.output(data)
+        outputs += [NotebookNode(output_type="display_data", data=p, metadata={}) for p in pictures]
+        text = _as_text(output.get("text")) or text
+        if text.startswith(NOT_SHOWN):  # from an earlier reading
+            notices, text = [text.rstrip()[:300]], ""
+        if text and room > 0 and len(outputs) < _MAX_OUTPUTS:
+            stream = "stderr" if output.get("name") == "stderr" else "stdout"
+            shown = text if len(text) <= room else text[:room] + _CUT_SHORT
+            outputs.append(NotebookNode(output_type="stream", name=stream, text=shown))
+            room -= len(text)
+        outputs += [_notice(said) for said in notices]
+        if len(outputs) >= 2 * _MAX_OUTPUTS:
+            return [*outputs[: 2 * _MAX_OUTPUTS - 1], _notice(notice("the rest of a long output"))]
+    return outputs
 
-    def __init__(self) -> None:
-        self._image_room = MAX_IMAGES
 
-    def outputs(self, raw: object) -> list[NotebookNode]:
-        outputs, room = [], MAX_TEXT
-        for output in map(_mapping, raw[:200] if isinstance(raw, list) else []):
-            data = _mapping(output.get("data"))
-            if image := self._image(data):
-                outputs.append(NotebookNode(output_type="display_data", data=image, metadata={}))
-                continue
-            text = _as_text(output.get("text") or data.get("text/plain"))
-            if text and room > 0:
-                stream = "stderr" if output.get("name") == "stderr" else "stdout"
-                shown = text if len(text) <= room else text[:room] + _CUT_SHORT
-                outputs.append(NotebookNode(output_type="stream", name=stream, text=shown))
-                room -= len(text)
-        return outputs
+def _notice(text: str) -> NotebookNode:
+    return NotebookNode(output_type="stream", name="stderr", text=f"{text}\n")
 
-    def attachments(self, raw: object) -> dict[str, NotebookNode]:
-        images = {_as_text(key): self._image(_mapping(data)) for key, data in _mapping(raw).items()}
-        return {key: image for key, image in images.items() if image}
 
-    def _image(self, data: dict[str, Any]) -> NotebookNode:
-        for kind in _IMAGE_TYPES:
-            encoded = _as_text(data.get(kind))
-            if 0 < len(encoded) <= self._image_room:
-                self._image_room -= len(encoded)
-                with contextlib.suppress(ValueError):
-                    picture = base64.b64encode(base64.b64decode(encoded)).decode()
-                    return NotebookNode({kind: picture})
-        return NotebookNode()
+def _attachments(raw: object) -> dict[str, dict[str, str]]:
+    return {
+        _as_text(name): {kind: _as_text(value) for kind, value in _mapping(data).items()}
+        for name, data in _mapping(raw).items()
+    }
 
 
 def _mapping(value: object) -> dict[str, Any]:

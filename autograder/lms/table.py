@@ -27,6 +27,7 @@ _MARKS = {
 class Table:
     """Rows of text, with all that it takes to write them as they came."""
 
+    path: Path
     rows: list[list[str]]
     delimiter: str
     encoding: str
@@ -43,6 +44,15 @@ class Table:
         readings = {raw.decode(page, "replace") for page in _CODE_PAGES}
         return {reading for reading in readings if "\ufffd" not in reading}
 
+    def check_widths(self, header: list[str], rows: list[list[str]]) -> None:
+        """A stray separator or quote would put a mark in the wrong column or swallow a student."""
+        for row in rows:
+            if any(map(str.strip, row[len(header) :])):
+                raise ValueError(
+                    f"{self.path}: row {self.rows.index(row) + 1} has more cells than the header; "
+                    f"export the file again, or put quotes round cells that hold {self.delimiter!r}"
+                )
+
     def to_bytes(self) -> bytes:
         text = io.StringIO(newline="")
         text.write(self.preamble)
@@ -56,6 +66,8 @@ class Table:
 
 def readings(path: Path) -> Iterator[Table]:
     """The file as split at each separator in turn. The header shows which one is right."""
+    if not path.is_file():
+        raise ValueError(f"there is no file at {path}")
     if path.stat().st_size > MAX_BYTES:
         raise ValueError(f"{path} is over {MAX_BYTES // 2**20} MB, too large for a gradebook file")
     data = path.read_bytes()
@@ -79,7 +91,7 @@ def readings(path: Path) -> Iterator[Table]:
             raise ValueError(f"{path}, line {reader.line_num}: {error}") from error
         quoted = delimiter.join(f'"{cell}"' for cell in rows[0]) if rows else ""
         quote_all = bool(quoted) and text.startswith(quoted)
-        yield Table(rows, delimiter, encoding, mark, newline, quote_all, hint[0])
+        yield Table(path, rows, delimiter, encoding, mark, newline, quote_all, hint[0])
 
 
 def _decode(data: bytes, path: Path) -> tuple[str, str, bytes]:

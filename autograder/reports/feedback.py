@@ -6,21 +6,22 @@ from nbformat import NotebookNode, from_dict
 
 from autograder.atomic import write_atomically
 from autograder.grading.gradebook import Sheet
-from autograder.grading.kit import student_notebook
+from autograder.grading.kit import Kit
 from autograder.grading.outcome import Record
 from autograder.grading.rebuild import grade_id, role
-from autograder.grading.standing import Item, Standing
+from autograder.grading.standing import STALE, Item, Standing
 from autograder.reports.pages import render
-from autograder.term import Term
+
+EXCHANGE_FILES = ("timestamp.txt", "submission_secret.txt")  # by which nbgrader returns a page
 
 
 def write_feedback(
-    term: Term, name: str, record: Record, sheet: Sheet, standing: Standing, questions: list[Item]
+    kit: Kit, record: Record, sheet: Sheet, standing: Standing, questions: list[Item]
 ) -> None:
     student = record.receipt.student.id
-    path = student_notebook(term, "autograded", student, name)
+    path = kit.path("autograded", student)
     cells: list[NotebookNode] = []
-    if path.exists() and not record.receipt.problem:
+    if path.exists() and not record.receipt.problem and standing.status != STALE:
         cells = from_dict(json.loads(path.read_bytes())).cells
     prompts, prompt = {}, ""
     for cell in cells:
@@ -29,7 +30,7 @@ def write_feedback(
         prompts[grade_id(cell)] = prompt
     page = render(
         "feedback.html",
-        assignment=name,
+        assignment=kit.name,
         standing=standing,
         record=record,
         sheet=sheet,
@@ -38,4 +39,8 @@ def write_feedback(
         cells={grade_id(cell): cell for cell in cells},
         prompts=prompts,
     )
-    write_atomically(term.root / "feedback" / student / name / f"{name}.html", page)
+    target = kit.path("feedback", student).with_suffix(".html")
+    write_atomically(target, page)
+    for name in EXCHANGE_FILES:
+        if (source := kit.path("submitted", student).with_name(name)).is_file():
+            write_atomically(target.with_name(name), source.read_bytes())

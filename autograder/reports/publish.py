@@ -5,17 +5,22 @@ import csv
 import io
 import statistics
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from autograder.atomic import write_atomically
+from autograder.grading import store, submitted
 from autograder.grading.gradebook import Gradebook, Sheet
-from autograder.grading.kit import released_notebook
-from autograder.grading.outcome import Record
+from autograder.grading.kit import Kit
+from autograder.grading.outcome import Outcome, Record
 from autograder.grading.standing import Item, Standing, items, number
+from autograder.intake.choose import Receipt
+from autograder.lms.system import Student
 from autograder.reports.feedback import write_feedback
 from autograder.reports.pages import render
+from autograder.sandbox.kernel import Isolation
 from autograder.term import Term
 
 _BINS = 10
@@ -31,14 +36,15 @@ class Published:
 
 def publish(term: Term, name: str) -> Published:
     """Bring the pages up to date with the gradebook, marks entered by hand included."""
-    questions = items(released_notebook(term, name))
-    with contextlib.closing(Gradebook(term, name)) as gradebook:
-        sheets = gradebook.sheets()
-    standings = []
-    for record in Record.load_all(term, name):
-        sheet = sheets.get(record.receipt.student.id, Sheet())
-        standings.append(Standing.of(record, sheet, questions))
-        write_feedback(term, name, record, sheet, standings[-1], questions)
+    kit = Kit.pack(term, name, Isolation())
+    questions, standings = items(kit.released), _write_pages(kit, Record.load_all(term, name))
+    known = {each.student.id for each in standings}
+    for student in submitted.students(kit):
+        if student not in known and store.collected_at(kit, student):
+            ungraded = Record(Receipt(Student(student, student)), Outcome())
+            standings.append(
+                Standing.of(ungraded, Sheet(), questions, "It has only been collected")
+            )
     if not standings:
         raise ValueError(f"{name} has not been graded in {term.root}: run `mccourse grade` first")
     total, folder = sum(question.points for question in questions), term.root / "grades"
@@ -46,6 +52,26 @@ def publish(term: Term, name: str) -> Published:
     write_atomically(published.table, _table(standings, questions, total))
     write_atomically(published.report, _report(name, standings, questions, total))
     return published
+
+
+def refresh_feedback(term: Term, name: str, student: str) -> Path:
+    """Bring one student's page up to date."""
+    kit = Kit.pack(term, name, Isolation())
+    if not (record := Record.load(term, name, student)):
+        raise ValueError(f"{student} has not been graded: run `mccourse grade {name}` first")
+    _write_pages(kit, [record], student)
+    return kit.path("feedback", student).with_suffix(".html")
+
+
+def _write_pages(kit: Kit, records: Iterable[Record], only: str | None = None) -> list[Standing]:
+    questions, standings = items(kit.released), []
+    with contextlib.closing(Gradebook(kit.term, kit.name)) as gradebook:
+        sheets = gradebook.sheets(only)
+    for record in records:
+        sheet = sheets.get(record.receipt.student.id, Sheet())
+        standings.append(Standing.of(record, sheet, questions, store.outdated(kit, record)))
+        write_feedback(kit, record, sheet, standings[-1], questions)
+    return standings
 
 
 def _as_text(text: str) -> str:

@@ -16,6 +16,18 @@ _SYSTEM = (
     "/var/cache/fontconfig",
 )
 _PYTHON = ("bin", "lib", "lib64", "pyvenv.cfg")
+_APPARMOR_SWITCH = Path("/proc/sys/kernel/apparmor_restrict_unprivileged_userns")
+_APPARMOR_REMEDY = """
+AppArmor refuses them by default from Ubuntu 24.04. This profile allows them to bubblewrap alone:
+
+sudo tee /etc/apparmor.d/bwrap <<'END'
+abi <abi/4.0>,
+profile bwrap /usr/bin/bwrap flags=(unconfined) {
+  userns,
+}
+END
+sudo apparmor_parser -r /etc/apparmor.d/bwrap
+"""
 
 COURSE = "/course"
 HOME = "/home/student"
@@ -66,9 +78,12 @@ def check() -> None:
     trial = [*command((), ()), sys.executable, "-c", "pass"]
     done = subprocess.run(trial, capture_output=True, text=True, env={}, check=False)
     if done.returncode:
+        said = done.stderr.strip()[-300:]
+        restricted = _APPARMOR_SWITCH.is_file() and _APPARMOR_SWITCH.read_text().strip() == "1"
+        is_apparmor = restricted or "uid map: Permission denied" in said or "RTM_NEWADDR" in said
         raise NoSandbox(
-            f"bubblewrap cannot start here ({done.stderr.strip()[-300:]}); "
-            "it needs unprivileged user namespaces"
+            f"bubblewrap cannot start here ({said}); it needs unprivileged user namespaces."
+            + _APPARMOR_REMEDY * is_apparmor
         )
 
 
@@ -76,7 +91,7 @@ def _program() -> str:
     if not (program := shutil.which("bwrap")):
         raise NoSandbox(
             "bubblewrap is not installed (on Debian or Ubuntu: sudo apt install bubblewrap; "
-            "it exists for Linux and WSL 2 only)"
+            "it exists for Linux and WSL 2 only)."
         )
     return program
 

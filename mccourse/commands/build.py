@@ -7,9 +7,9 @@ again; remove _build to start afresh. Any warning fails the build.
 
 import argparse
 import sys
-from pathlib import Path
 
 from mccourse._paths import course_root
+from mccourse.commands._term import add_book_url_option, add_term_option, book_url, report_outdated
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,9 +19,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help="build one page (a number, a name, or mclib for the reference) into _build/chapters",
     )
-    parser.add_argument(
-        "--term", type=Path, metavar="DIR", help="the term folder (default: term in the course)"
-    )
+    add_term_option(parser)
+    add_book_url_option(parser)
     parser.add_argument("--seed", type=int, metavar="N", help="the term's seed, as for release")
     parser.add_argument(
         "--jobs", type=int, metavar="N", help="notebooks to execute at once (default: every core)"
@@ -43,14 +42,16 @@ def run(args: argparse.Namespace) -> int:
     from mccourse.site.course import build_course
     from mclib._core.running import cores
 
-    term = (args.term or root / "term").resolve()
+    term = args.term.resolve()
     if term.is_relative_to(root / "book") or term.is_relative_to(root / "_build"):
         raise ValueError(f"the term folder holds the solutions, so it cannot be in {term.parent}")
-    if faults := build_course(root, term, seed=args.seed, jobs=args.jobs or cores()):
+    address = book_url(args.book_url, root)
+    if faults := build_course(root, term, seed=args.seed, jobs=args.jobs or cores(), site=address):
         return _report(faults)
     print(f"\nSite:        {root / '_build' / 'html'}  (read it with `mccourse serve`)")
     if (term / "release").is_dir():
         print(f"Assignments: {term / 'release'}\nSolutions:   {term / 'solutions'}")
+        report_outdated(term)
     return 0
 
 

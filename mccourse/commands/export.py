@@ -1,19 +1,25 @@
 """Fill in a copy of the LMS's gradebook file, or make a Gradescope autograder.
 
 --into takes the file exported from Canvas, Blackboard or Brightspace, or Moodle's grading
-worksheet. A student with no score keeps the cell they had, and is listed. The feedback pages,
-the table of marks and the class report are first brought up to date with the marks entered by
-hand; with neither option, that is all it does.
+worksheet. Download it just before. A student with no score keeps the cell they had, and is listed.
+The feedback pages, the table of marks and the class report are first brought up to date with the
+marks entered by hand; with neither option, that is all it does.
 """
 
 import argparse
+import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mccourse.commands._term import add_term_option
+from mccourse.commands._term import add_term_option, open_term
 
 if TYPE_CHECKING:
+    from autograder.export.fill import Filled
     from autograder.reports.publish import Published
+    from autograder.term import Term
+
+_FRESH_HOURS = 2
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,13 +31,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--output", metavar="FILE", type=Path, help="default: in the term's grades/"
     )
-    parser.add_argument("--column", metavar="TITLE", help="the column that takes the marks")
+    parser.add_argument(
+        "--column", metavar="TITLE", help="the column that takes the marks; it is remembered"
+    )
     parser.add_argument(
         "--match",
         metavar="STUDENT=ID",
         action="append",
         default=[],
-        help="give a student's mark to the row with this id or username",
+        help="give a submission's mark to the row with this id or username; repeat it for each "
+        "member of a group, or leave ID out to give the mark to nobody",
+    )
+    parser.add_argument(
+        "--groups",
+        metavar="FILE",
+        type=Path,
+        help="who is in which group: Canvas's export of a group set, or a table of Group and ID",
     )
     parser.add_argument(
         "--raw", action="store_true", help="do not scale marks to the column's maximum"
@@ -41,65 +56,85 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from autograder.atomic import write_atomically
     from autograder.grading.outcome import unfinished_marker
-    from autograder.term import Term
+    from autograder.grading.standing import STALE
 
-    term, name = Term.open(args.term), args.assignment
-    if name not in term.names:
-        term.assignment(name)  # raises, with the names that there are
+    name = args.assignment
+    term = open_term(args.term, name)
     if args.gradescope:
-        from autograder.lms.gradescope import bundle
+        from autograder.export.gradescope import bundle, settings
 
         output = args.output or term.root / "grades" / f"{name}-gradescope.zip"
         write_atomically(output, bundle(term, name))
         print(f"Upload {output} under Configure Autograder. It holds the term's seed.")
-        print(f"Set the autograder's points to {term.assignment(name).points:g}.")
+        print(settings(term, name))
         return 0
 
     from autograder.reports.publish import publish
 
     published = publish(term, name)
     print(f"Brought {published.table}, the class report and the feedback up to date.")
+    if stale := [row for row in published.standings if row.status == STALE]:
+        raise ValueError(
+            f"nothing is exported, because marks are stale: {len(stale)}, such as that of "
+            f"{stale[0].student.id}. {stale[0].notes} To regrade, run `mccourse grade {name}`; "
+            "marks entered by hand stay"
+        )
     if args.into:
-        _fill(args, published, term.root / "grades")
+        _fill(args, term, published)
     if unfinished_marker(term, name).exists():
         print("Warning: the last `mccourse grade` did not finish. Run it again before you upload.")
     if unmarked := sum(row.unmarked for row in published.standings):
         print(f"Warning: unmarked written answers count as zero, and there are {unmarked}.")
-    if flagged := sum(row.status.startswith("check") for row in published.standings):
-        print(f"Scores that are worth a look: {flagged}. See {published.report}")
+    if flagged := [row for row in published.standings if row.status.startswith("check")]:
+        print(f"Scores that are worth a look: {len(flagged)}. See {published.report}")
+        for row in flagged:
+            print(f"  {row.student.id}: {row.status}")
     return 0
 
 
-def _fill(args: argparse.Namespace, published: "Published", folder: Path) -> None:
+def _fill(args: argparse.Namespace, term: "Term", published: "Published") -> None:
     from autograder.atomic import write_atomically
-    from autograder.lms.fill import fill
+    from autograder.export.columns import Memory
+    from autograder.export.fill import fill
 
-    if odd := [pair for pair in args.match if "=" not in pair]:
-        raise ValueError(f"--match takes STUDENT=ID, not {odd[0]!r}")
-    if not args.into.is_file():
-        raise ValueError(f"there is no file at {args.into}")
+    name, memory = args.assignment, Memory.load(term.root / "columns.json")
     filled = fill(
         args.into,
-        args.assignment,
+        name,
         published.standings,
         published.max_score,
         column=args.column,
-        matches=dict(pair.split("=", 1) for pair in args.match),
+        matches=args.match,
+        groups=args.groups,
         scale=not args.raw,
+        memory=memory,
+        others=[each for each in term.names if each != name],
     )
-    output = args.output or folder / f"{args.assignment}-{filled.system.lower()}{args.into.suffix}"
-    if output.exists() and output.samefile(args.into):
-        raise ValueError(f"{args.into} would be overwritten: name another file with --output")
+    book = filled.book
+    output = args.output or term.root / "grades" / f"{name}-{book.name.lower()}{args.into.suffix}"
+    for given in filter(None, (args.into, args.groups)):
+        if output.exists() and output.samefile(given):
+            raise ValueError(f"{given} would be overwritten: name another file with --output")
     write_atomically(output, filled.content)
-    print(f"Marks entered under {filled.column!r}: {filled.entered}.")
-    if filled.scaled_to:
-        print(
-            f"They are scaled from {published.max_score:g} to the column's {filled.scaled_to:g} "
-            "points; --raw leaves them unscaled."
-        )
-    if filled.absent:
-        print(f"Rows with no submission, left as they were: {filled.absent}.")
-    for student, why in filled.left_out:
-        line = f"Not entered: {student.id} {student.name}".strip() + f": {why}."
+    memory.keep(name, book, filled.column)
+    for line in _account(filled):
         print("".join(filter(str.isprintable, line)))
-    print(f"Upload to {filled.system}: {output}")
+    if (hours := (time.time() - args.into.stat().st_mtime) / 3600) > _FRESH_HOURS:
+        print(f"Warning: {args.into} is {hours:.0f} hours old, and {book.if_old}.")
+        print("Download it again and repeat this export.")
+    print(f"Upload to {book.name}: {output}")
+
+
+def _account(filled: "Filled") -> Iterator[str]:
+    title = filled.book.header[filled.column.index].strip()
+    yield f"Marks entered under {title!r}{filled.reason and ', '}{filled.reason}: {filled.entered}."
+    if filled.scaling:
+        yield filled.scaling
+    for label, old, new in filled.replaced:
+        yield f"Replaced: {label} had {old}, and now has {new}."
+    for heading, lines in (("Not entered", filled.left_out), ("Note", filled.notes)):
+        for student, said in lines:
+            yield f"{heading}: {student.id} {student.name}".strip() + f": {said}."
+    if filled.absent:
+        yield f"Rows with no submission, left as they were: {len(filled.absent)}."
+        yield from (f"  {label}" for label in filled.absent)

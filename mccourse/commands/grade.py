@@ -2,7 +2,8 @@
 
 SUBMISSIONS is a download from Canvas, Moodle, Blackboard or Brightspace, or a folder of
 STUDENT.ipynb or STUDENT/anything.ipynb. It is never changed. Marks go into the term's nbgrader
-gradebook and grades/ASSIGNMENT.csv, and feedback into feedback/STUDENT/.
+gradebook and grades/ASSIGNMENT.csv, and feedback into feedback/STUDENT/. Without SUBMISSIONS, it
+grades what the term already holds: earlier downloads, and whatever nbgrader has collected.
 
 Run it again after an interruption or with a later download: only what has changed is graded, and
 marks and comments entered by hand stay.
@@ -12,20 +13,27 @@ import argparse
 import sys
 from pathlib import Path
 
-from mccourse.commands._term import add_term_option
+from mccourse.commands._term import add_term_option, open_term
 
 _LISTED = 20
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("assignment", metavar="ASSIGNMENT")
-    parser.add_argument("submissions", metavar="SUBMISSIONS", type=Path)
+    parser.add_argument("submissions", metavar="SUBMISSIONS", type=Path, nargs="?")
     add_term_option(parser)
     where = parser.add_mutually_exclusive_group()
     where.add_argument(
         "--jobs", metavar="N", type=int, help="how many at once (default: all cores)"
     )
     where.add_argument("--scheduler", metavar="ADDRESS", help="grade on this Dask cluster")
+    parser.add_argument(
+        "--wait",
+        metavar="SECONDS",
+        type=float,
+        default=60,
+        help="how long to wait for a cluster that has no workers (default: 60)",
+    )
     parser.add_argument("--force", action="store_true", help="regrade unchanged submissions too")
     parser.add_argument(
         "--no-sandbox", action="store_true", help="run the students' code with your own rights"
@@ -38,11 +46,10 @@ def run(args: argparse.Namespace) -> int:
     if args.jobs is not None and args.jobs < 1:
         raise ValueError(f"--jobs must be at least 1, not {args.jobs}")
     from autograder.grading.batch import grade_class
-    from autograder.intake.students import PLAIN
+    from autograder.lms.system import PLAIN
     from autograder.reports.publish import publish
-    from autograder.term import Term
 
-    term = Term.open(args.term)
+    term = open_term(args.term, args.assignment)
     if args.no_sandbox:
         print("No sandbox: the students' code can reach whatever you can.", file=sys.stderr)
     batch = grade_class(
@@ -51,14 +58,18 @@ def run(args: argparse.Namespace) -> int:
         args.submissions,
         jobs=args.jobs,
         scheduler=args.scheduler,
+        wait=args.wait,
         sandbox=not args.no_sandbox,
         force=args.force,
     )
     published = publish(term, args.assignment)
 
-    source = "a plain folder" if batch.system == PLAIN else f"a {batch.system} download"
+    sources = {PLAIN: "a plain folder", "": "the term's own copies"}
+    source = sources.get(batch.system, f"a {batch.system} download")
     unchanged = f", {batch.unchanged} unchanged since the last run" if batch.unchanged else ""
     print(f"Read {source}: {batch.students} handed in{unchanged}.")
+    if batch.outdated:
+        print(f"Others whose marks were stale, regraded from the term's copies: {batch.outdated}.")
     looks = [row for row in published.standings if row.status != "graded"]
     scoreless = sum(row.score is None for row in looks)
     print(

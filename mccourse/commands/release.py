@@ -1,9 +1,9 @@
 """Write each assignment's student notebook and executed solution for a term."""
 
 import argparse
-from pathlib import Path
 
 from mccourse._paths import course_root
+from mccourse.commands._term import add_book_url_option, add_term_option, book_url, report_outdated
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -15,8 +15,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="draws the data and the hidden inputs; keep it secret (default: the term's own, "
         "or a random one for a new term)",
     )
-    parser.add_argument("--term", type=Path, metavar="DIR", help="the term folder (default: term)")
-    parser.add_argument("--book-url", metavar="URL", help="where students read the book")
+    add_term_option(parser)
+    add_book_url_option(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -25,13 +25,14 @@ def run(args: argparse.Namespace) -> int:
     root = course_root()
     term = release(
         root / "assignments",
-        args.term or root / "term",
+        args.term,
         seed=args.seed,
         names=args.assignment or None,
-        book_url=args.book_url,
+        book_url=book_url(args.book_url, root),
     )
     print(f"Released {', '.join(args.assignment or term.names)}.")
     print(f"For students: {term.root / 'release'} (hand out each folder whole)")
     print(f"Solutions:    {term.root / 'solutions'}")
     print(f"Secret seed:  {term.root / 'term.json'}")
+    report_outdated(term.root)
     return 0

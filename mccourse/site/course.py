@@ -8,6 +8,7 @@ from pathlib import Path
 from nbformat import NotebookNode
 
 from autograder.assignment import find_assignments
+from autograder.questions import BOOK_URL
 from autograder.release import prove, release_assignment
 from autograder.term import Term
 from mccourse.site import downloads
@@ -15,9 +16,12 @@ from mccourse.site.execute import execute
 from mccourse.site.stage import is_notebook, listed_pages, output_faults, synchronise
 
 
-def build_course(root: Path, term_folder: Path, *, seed: int | None, jobs: int) -> list[str]:
+def build_course(
+    root: Path, term_folder: Path, *, seed: int | None, jobs: int, site: str | None = None
+) -> list[str]:
     """Build into ``_build/html`` and the term folder, and return what went wrong.
 
+    `site` is the address at which it will be published, if that is not the term's own.
     A failure does not stop the other notebooks, whose results are kept for the next build.
     """
     pages = [page for page in listed_pages(root) if is_notebook(page)]
@@ -28,7 +32,8 @@ def build_course(root: Path, term_folder: Path, *, seed: int | None, jobs: int) 
     pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"))
     try:
         if assignments:
-            term = Term.start(term_folder, seed)
+            term = Term.start(term_folder, seed, site)
+            site = site if term.book_url == BOOK_URL else term.book_url
             term.create_gradebook()
             running |= {pool.submit(_release, path, term): path for path in assignments.values()}
             released = [term.notebook("release", name).parent for name in assignments]
@@ -52,7 +57,7 @@ def build_course(root: Path, term_folder: Path, *, seed: int | None, jobs: int) 
                 print(f"{name}: the solution earns full marks, the blank none", flush=True)
     finally:
         pool.shutdown(cancel_futures=True)
-    return faults or _publish(root, chapters, released)
+    return faults or _publish(root, chapters, released, site or "")
 
 
 def _release(assignment: Path, term: Term) -> bool:
@@ -61,14 +66,16 @@ def _release(assignment: Path, term: Term) -> bool:
     return prove(assignment.name, term)
 
 
-def _publish(root: Path, chapters: dict[Path, NotebookNode], released: list[Path]) -> list[str]:
+def _publish(
+    root: Path, chapters: dict[Path, NotebookNode], released: list[Path], site: str
+) -> list[str]:
     from mccourse.site.pages import build_pages, chapter_notebooks  # slow, and not for the workers
 
     print("Writing the site", flush=True)
     titles = {folder.name: downloads.assignment_title(folder) for folder in released}
     if warnings := build_pages(root, chapters, titles):
         return warnings
-    notebooks = chapter_notebooks(root, chapters)
+    notebooks = chapter_notebooks(root, chapters, site)
     files = {f"{folder.name}.zip": downloads.assignment_bundle(folder) for folder in released}
     files["notebooks.zip"] = downloads.chapter_bundle(root, notebooks)
     synchronise(root / "_build" / "html" / "downloads", files | notebooks)

@@ -57,16 +57,17 @@ def build_pages(
     return warnings
 
 
-def chapter_notebooks(root: Path, chapters: dict[Path, NotebookNode]) -> dict[str, bytes]:
+def chapter_notebooks(
+    root: Path, chapters: dict[Path, NotebookNode], site: str = ""
+) -> dict[str, bytes]:
     """Return the downloadable notebook of each chapter, once its page is built."""
     config = yaml.safe_load((root / "_config.yml").read_text(encoding="utf-8"))
     macros = config["sphinx"]["config"]["mathjax3_config"]["tex"]["macros"]
-    site = config.get("html", {}).get("baseurl", "").rstrip("/")
     notebooks = {}
     for page, chapter in chapters.items():
         built = f"book/{page.stem}.html"
         text = (root / "_build" / "html" / built).read_text(encoding="utf-8")
-        url = f"{site}/{built}" if site else ""
+        url = f"{site.rstrip('/')}/{built}" if site else ""
         notebooks[f"{page.stem}.ipynb"] = plain_notebook(text, chapter, macros, url)
     return notebooks
 

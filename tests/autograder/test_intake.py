@@ -86,7 +86,9 @@ def test_each_layout_is_recognised_and_the_latest_attempt_counts(download, syste
     first, second = receipts.values()
     assert (first.student.system, first.student.late) == (system, system == "Canvas")
     assert first.digest == second.digest
-    assert first.flags == second.flags == []
+    # A Canvas or Moodle download has one attempt, so there the two were handed in together.
+    doubt = ["several notebooks"] * (system in ("Canvas", "Moodle"))
+    assert ([cause for cause, _ in first.flags], second.flags) == (doubt, [])
 
 
 def test_blackboard_receipts_settle_usernames(download):

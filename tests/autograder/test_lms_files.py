@@ -5,9 +5,9 @@ import io
 
 import pytest
 
+from autograder.export.fill import fill
 from autograder.grading.standing import Standing
-from autograder.intake.students import Student
-from autograder.lms.fill import fill
+from autograder.lms.system import Student
 
 # A file, with A and B where the marks of its two Ann Lées go, and their ids in a download.
 FILES = {
@@ -95,7 +95,7 @@ def test_marks_go_in_and_every_other_byte_stays(run, system, form):
     text, keys = FILES[system]
     standings = [standing(system, keys[0], 17.5), standing(system, keys[1], 0)]
     filled = run(saved(text.format(A="", B=""), **form), standings)
-    assert (filled.system, filled.absent, filled.left_out) == (system, 1, [])
+    assert (filled.book.name, len(filled.absent), filled.left_out) == (system, 1, [])
     assert filled.content == saved(text.format(A="17.5", B="0"), **form)
 
 
@@ -140,7 +140,7 @@ def test_brightspace_goes_by_name_and_never_guesses_between_namesakes(run):
     filled = run(text.format(A="", B=""), [ann, bo])
     assert filled.content == saved(text.format(A="", B="").replace("3.00,", "3.00,6"))
     assert "--match 901=ID" in filled.left_out[0][1]
-    assert run(text.format(A="", B=""), [ann], matches={"901": "0012"}).content == saved(
+    assert run(text.format(A="", B=""), [ann], matches=["901=0012"]).content == saved(
         text.format(A="", B="5")
     )
 

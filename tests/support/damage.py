@@ -183,6 +183,7 @@ def two_attempts(paper):
     latest = paper.text().encode()
     paper.prepend("return -1.0")
     paper.files = {"hw.ipynb": paper.text().encode(), "hw-1.ipynb": latest}
+    paper.status = "check: several notebooks"  # Canvas zips one attempt, so both came together
 
 
 @kind

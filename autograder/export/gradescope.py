@@ -1,8 +1,10 @@
 """Pack an assignment as a Gradescope autograder, and be that autograder when it runs."""
 
+import contextlib
 import importlib.metadata
 import io
 import json
+import math
 import os
 import sys
 import zipfile
@@ -10,19 +12,23 @@ from pathlib import Path
 from typing import Any
 
 import mclib
-from autograder.grading.kit import Kit, expected
+from autograder.grading.kit import Kit, Limits, expected
 from autograder.grading.marking import grade_notebook
 from autograder.intake.choose import choose
 from autograder.intake.files import open_download
-from autograder.intake.students import Student, Upload
+from autograder.intake.students import Upload
+from autograder.lms.system import Student
 from autograder.sandbox import jail
 from autograder.sandbox.kernel import Isolation
 from autograder.term import Term
 
 _NOBODY = 65534
+_GRADER_MB = 700  # the judge, and the kernel before a question starts
+_MAY_BE_MEMORY = ("out of memory", "crashed", "code stopped")
+_MEMORY_FILES = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _REQUIREMENTS = (
     *("numpy", "scipy", "numba", "matplotlib", "lazy-loader", "tqdm"),
-    *("charset-normalizer", "ipython", "nbformat", "psutil", "python-dateutil"),
+    *("charset-normalizer", "ipython", "nbformat", "psutil"),
 )
 
 _SETUP = """\
@@ -31,11 +37,21 @@ set -euo pipefail
 here=$(cd "$(dirname "$0")" && pwd)
 prefix=${MCCOURSE_PREFIX:-/opt/mccourse}
 
+# Ubuntu 22.04, Gradescope's default image, has Python 3.10 and only a release candidate of 3.11.
+recent='import sys, ensurepip; assert sys.version_info >= (3, 11, 0, "final")'
 python=${MCCOURSE_PYTHON:-python3}
-if ! "$python" -c 'import sys, ensurepip; assert sys.version_info >= (3, 11)' 2>/dev/null; then
+if ! "$python" -c "$recent" 2>/dev/null; then
+    export DEBIAN_FRONTEND=noninteractive
     apt-get update
-    "$python" -c 'import sys; assert sys.version_info >= (3, 11)' 2>/dev/null || python=python3.11
-    DEBIAN_FRONTEND=noninteractive apt-get install -y "$python" "$python-venv"
+    if "$python" -c "${recent/, ensurepip/}" 2>/dev/null; then
+        apt-get install -y "$python-venv"
+    else
+        apt-get install -y software-properties-common
+        add-apt-repository -y ppa:deadsnakes/ppa
+        apt-get install -y python3.11 python3.11-venv
+        python=python3.11
+    fi
+    "$python" -c "$recent" || { echo "$python is not a final 3.11 or later" >&2; exit 1; }
 fi
 
 mkdir -p "$prefix"
@@ -55,7 +71,7 @@ set -euo pipefail
 root=${AUTOGRADER_ROOT:-/autograder}
 prefix=${MCCOURSE_PREFIX:-/opt/mccourse}
 export PYTHONPATH=$prefix/packages
-exec "$(cat "$prefix/interpreter")" -P -m autograder.lms.gradescope "$root"
+exec "$(cat "$prefix/interpreter")" -P -m autograder.export.gradescope "$root"
 """
 
 
@@ -86,6 +102,25 @@ def bundle(term: Term, name: str) -> bytes:
     return packed.getvalue()
 
 
+def settings(term: Term, name: str) -> str:
+    """What the instructor must set beside the zip."""
+    return (
+        f"Set the autograder's points to {term.assignment(name).points:g}. Under Settings, give "
+        f"its container at least {_needed_mb(term) / 1024:.1f} GB of memory."
+    )
+
+
+def _needed_mb(term: Term) -> float:
+    return Limits.read(term.root).memory_mb + _GRADER_MB
+
+
+def _container_mb() -> float:
+    for path in map(Path, _MEMORY_FILES):
+        with contextlib.suppress(OSError, ValueError):
+            return int(path.read_text()) / 2**20
+    return math.inf
+
+
 def run(root: Path) -> int:
     """Grade ``root/submission`` into ``root/results/results.json``."""
     (root / "results").mkdir(exist_ok=True)
@@ -97,9 +132,13 @@ def run(root: Path) -> int:
         receipt, notebook = choose(upload, expected(term, name))
     results: dict[str, Any] = {"tests": [], "output_format": "text", "test_output_format": "text"}
     if receipt.problem or notebook is None:
+        results["score"] = 0  # Gradescope needs a score or tests
         results["output"] = f"Not graded: {(receipt.problem or ('', ''))[1]}. Please resubmit."
     else:
         outcome, _ = grade_notebook(Kit.pack(term, name, _isolation(root)), student, notebook)
+        lacked = any(cause in _MAY_BE_MEMORY for cause, _ in outcome.flags)
+        if (lacked or outcome.failure) and (memory := _container_mb()) < _needed_mb(term):
+            outcome.failure = f"the container has only {memory:.0f} MB. {settings(term, name)}"
         if outcome.failure:
             # With no results file, Gradescope shows an autograder failure and not a mark.
             print(f"Grading failed: {outcome.failure}", file=sys.stderr)

@@ -1,0 +1,1 @@
+"""Marks on their way out: into the gradebook file of an LMS, or through Gradescope."""
