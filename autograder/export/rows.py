@@ -77,7 +77,7 @@ def find_rows(
         return _by_hand(book, student, matches[student.id], found)
     if groups and (found.team or not found.rows or student.system == PLAIN):
         found = _by_group(student, found, groups)
-    if found.team:
+    if found.team and found.rows:
         return Found(
             found.rows,
             f"the download calls it {found.team}, and only {book.label(found.rows[0])} is known to "

@@ -63,15 +63,12 @@ class Brightspace(System):
     def find(self, student: Student) -> Found:
         """The ids in a download are not in the gradebook: go by what the site puts in the name."""
         team, _, person = student.name.rpartition(" - ")
-        named = self._by_name.get(fold(student.name), [])
-        rows = named or self._by_id_in(student.name)
-        if rows:
-            team = ""
-        elif team:
-            rows = self._by_name.get(fold(person), []) or self._by_id_in(person)
+        if self._by_name.get(fold(student.name)) or self.with_id(team).rows:
+            team, person = "", student.name
+        rows = self._by_name.get(fold(person)) or self._by_id_in(person)
         rows = [row for row in rows if row in self.with_id(student.key).rows] or rows
         if len(set(map(self.label, rows))) > 1:
-            return Found(note=f"{len(rows)} rows have this name")
+            return Found(note=f"{len(rows)} rows have this name", team=team)
         if not rows and len(self.names) < 2:
             return Found(note="the file has no names; export it with First Name and Last Name")
         return Found(rows, "" if rows else f"{student.name} is not in the file", team)

@@ -120,6 +120,16 @@ def test_without_a_sandbox_it_goes_on_only_when_told(term, tmp_path, no_warm_up,
     assert scores(term) == {"ann": "6"}
 
 
+def test_where_apparmor_refuses_the_sandbox_it_gives_the_profile(term, tmp_path, monkeypatch):
+    refusal = "bwrap: loopback: Failed RTM_NEWADDR: Operation not permitted"
+    (tmp_path / "bwrap").write_text(f"#!/bin/sh\necho {refusal} >&2\nexit 1\n")
+    (tmp_path / "bwrap").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    said = mccourse("grade", term, tmp_path, status=1)
+    assert "profile bwrap /usr/bin/bwrap flags=(unconfined) {\n  userns," in said
+    assert "apparmor_parser -r" in said
+
+
 def test_nothing_is_graded_where_the_model_solution_fails(term, tmp_path):
     master = term.notebook("source", NAME)
     master.write_text(master.read_text().replace("np.sum(waits)", "np.max(waits)"))

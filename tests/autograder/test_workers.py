@@ -55,6 +55,17 @@ def test_on_a_cluster(graded_with_a_death):
         assert graded_with_a_death(lambda: workers, "--scheduler", address) == SCORES
 
 
+def test_a_cluster_with_no_workers_says_so(tmp_path, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(batch, "warm_up", lambda kit: kit)
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    with distributed.LocalCluster(n_workers=0, **options) as cluster:
+        words = "--scheduler", cluster.scheduler_address, "--wait", 2
+        said = grade(new_term(tmp_path), hand_in(tmp_path / "in", ann=paper()), *words, status=1)
+    assert "Waiting for up to 2 s" in said
+    assert "has no workers: start some" in said
+
+
 def test_a_worker_needs_no_term_folder(tmp_path):
     term = new_term(tmp_path)
     kit = Kit.pack(term, NAME, Isolation(SANDBOX))

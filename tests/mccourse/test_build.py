@@ -14,6 +14,7 @@ from support.books import REPOSITORY, skeleton, small_course, write_chapter
 from support.leaks import leaks, secrets
 
 SEED = 271828182845904523536028747135  # long enough for `leaks` to look for
+SITE = "https://example.edu/monte-carlo/"
 SECOND = r"""(ch-metropolis-hastings)=
 # The second chapter
 
@@ -41,6 +42,8 @@ def course(tmp_path_factory):
     (root / "benchmarks" / "results").mkdir(parents=True)
     (root / "benchmarks" / "results" / "trial.json").write_text('{"answer": 4321}')
     shutil.copytree(REPOSITORY / "tests" / "autograder" / "example", root / "assignments")
+    settings = (root / "_config.yml").read_text().replace('baseurl: ""', f"baseurl: {SITE}")
+    (root / "_config.yml").write_text(settings)
     status, printed = build(root, "--seed", str(SEED))
     assert status == 0, printed
     assert str(root / "_build" / "html") in printed
@@ -133,6 +136,20 @@ def test_the_checks_in_a_bundle_run_with_nothing_of_the_course_installed(course,
     wanted = (tmp_path / "waiting_times" / "requirements.txt").read_text()
     assert all(name in wanted for name in ("numba", "matplotlib", "jupyterlab"))
     assert "nbgrader" not in wanted
+
+
+def test_the_bundles_link_to_the_sites_address(course, tmp_path):
+    def links(root):
+        with zipfile.ZipFile(root / "_build/html/downloads/waiting_times.zip") as archive:
+            return archive.read("waiting_times/checks.json").decode(), str(
+                notebook(root, "02_second")
+            )
+
+    assert all(f"{SITE}book/" in text and "localhost" not in text for text in links(course))
+    moved = shutil.copytree(course, tmp_path / "moved")
+    assert build(moved, "--book-url", "https://example.org/mc")[0] == 0
+    assert all("https://example.org/mc/book/" in text for text in links(moved))
+    assert "must start with https://" in build(moved, "--book-url", "example.org")[1]
 
 
 def test_nothing_secret_is_published(course):
