@@ -7,7 +7,6 @@ import math
 import multiprocessing
 import signal
 import time
-from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import asdict, dataclass, field
@@ -27,7 +26,7 @@ from autograder.survivors import CAUGHT, MISNAMED, Mutants, hunt
 POWER = 0.99
 """The share of its runs in which each mistake must be caught."""
 
-_BATCH = 10
+_BATCH = 20
 
 
 @dataclass
@@ -130,18 +129,27 @@ def calibrate(
     rows, tasks = [], []
     for name, question in assignment.questions.items():
         random = any(case.random for case in question.draw(0))
-        for right in (True, False):
-            variants = answers[right][name]
-            for variant in variants:
-                share = math.ceil(right_runs / len(variants) if right else runs / 3)
-                rows.append(row := Row(name, variant, right, random))
-                seeds = [derive_seed(seed, variant, str(run)) for run in range(share)]
-                tasks += [(folder, row, seeds[i : i + _BATCH]) for i in range(0, share, _BATCH)]
+        right, wrong = (
+            [Row(name, variant, kind, random) for variant in answers[kind][name]]
+            for kind in (True, False)
+        )
+        rows += right + wrong
+        # Making a term's cases can take longer than judging an answer, so the answers share terms.
+        terms = [[row] for row in right * math.ceil(right_runs / len(right))]
+        terms += [[] for _ in range(len(terms), math.ceil(runs / 3))]
+        trials = [
+            (derive_seed(seed, "term", str(run)), row)
+            for run, term in enumerate(terms)
+            for row in term + wrong * (run < runs / 3)
+        ]
+        tasks += [(folder, trials[i : i + _BATCH]) for i in range(0, len(trials), _BATCH)]
     done = tqdm(_map(_run, tasks, jobs), assignment.name, len(tasks), leave=False, disable=None)
-    for (mistakes, seconds), (_, row, seeds) in zip(done, tasks, strict=True):
-        row.runs += len(seeds)
-        row.verdicts = dict(Counter(row.verdicts) + Counter(mistakes))
-        row.cpu_seconds = round(row.cpu_seconds + seconds, 3)
+    for results, (_, trials) in zip(done, tasks, strict=True):
+        for (mistake, seconds), (_, row) in zip(results, trials, strict=True):
+            row.runs += 1
+            row.cpu_seconds = round(row.cpu_seconds + seconds, 3)
+            if mistake:
+                row.verdicts[mistake] = row.verdicts.get(mistake, 0) + 1
     return rows
 
 
@@ -199,15 +207,16 @@ def _map(work: Callable[[Any], Any], tasks: list[Any], jobs: int | None) -> Iter
         pool.shutdown(cancel_futures=True)
 
 
-def _run(task: tuple[Path, Row, list[int]]) -> tuple[list[str], float]:
-    folder, row, seeds = task
+def _run(task: tuple[Path, list[tuple[int, Row]]]) -> list[tuple[str, float]]:
+    folder, trials = task
     assignment, answers = _answers(folder)
-    question = assignment.questions[row.question]
-    function = answers[row.right][row.question][row.variant]
-    start = time.process_time()
-    with np.errstate(all="ignore"):
-        verdicts = [question.try_function(function, seed) for seed in seeds]
-    return [v.mistake for v in verdicts if not v.passed], time.process_time() - start
+    results = []
+    for seed, row in trials:
+        start, function = time.process_time(), answers[row.right][row.question][row.variant]
+        with np.errstate(all="ignore"):
+            verdict = assignment.questions[row.question].try_function(function, seed)
+        results.append((verdict.mistake, time.process_time() - start))
+    return results
 
 
 def _examine(task: tuple[Path, str, int]) -> tuple[Mutants, list[Power]]:

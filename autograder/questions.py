@@ -121,6 +121,7 @@ class Question:
     book_url: str = BOOK_URL
     data: Callable[[int], dict[str, Any]] = field(default=lambda seed: {})
     _plans: dict[int, dict[Case, dict[str, Any]]] = field(default_factory=dict, init=False)
+    _lookalikes: dict[Case, dict[str, Outputs]] = field(default_factory=dict, init=False)
 
     @property
     def test_id(self) -> str:
@@ -174,7 +175,7 @@ class Question:
     def plan(self, seed: int) -> dict[Case, dict[str, Any]]:
         """Each case with its job for `autograder.pacing.paced`, the optional ones last."""
         if seed not in self._plans:
-            self._plans = {seed: self._plan(seed)}
+            self._plans, self._lookalikes = {seed: self._plan(seed)}, {}
         return self._plans[seed]
 
     def _plan(self, seed: int) -> dict[Case, dict[str, Any]]:
@@ -199,10 +200,13 @@ class Question:
 
     def lookalikes(self, case: Case) -> dict[str, Outputs]:
         """What each classic mistake returns for a case that draws no random numbers."""
+        if case in self._lookalikes:
+            return self._lookalikes[case]
         found = {}
         for name, function in ({} if case.random else self.mistakes).items():
             with np.errstate(all="ignore"), contextlib.suppress(Failure):
                 found[name] = case.outputs(run(function, case.calls, 0, repeats=case.repeats))
+        self._lookalikes[case] = found
         return found
 
     def _decide(self, cases: list[Case], records: Iterator[Record]) -> Verdict:
