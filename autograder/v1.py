@@ -32,6 +32,13 @@ class _Shown:
         return self.html
 
 
+class _Unprinted(_Shown):
+    """`nbgrader validate` would try to read a cell's result as a number of points."""
+
+    def _ipython_display_(self) -> None:
+        pass
+
+
 def check(name: str, function: Callable[..., Any]) -> _Shown:
     """Run the visible checks of the question `name` on `function`.
 
@@ -46,7 +53,7 @@ def check(name: str, function: Callable[..., Any]) -> _Shown:
     if not shown:
         for line in repr(shown).splitlines():  # it cuts off long ones
             print(textwrap.fill(line, 80, subsequent_indent="    "), file=sys.stderr)
-    return shown
+    return _Unprinted(shown.passed, shown.text, shown.html)
 
 
 def _check(name: str, function: Callable[..., Any]) -> _Shown:

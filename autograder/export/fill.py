@@ -20,7 +20,7 @@ class Filled:
     """The filled file, and what the instructor should know before uploading it.
 
     `replaced` has a row's label with its old and new marks, and `absent` the labels of the rows
-    with no submission.
+    with no submission. Those of the `unplaced` submissions, which have no row, may be among them.
     """
 
     book: System
@@ -32,6 +32,7 @@ class Filled:
     left_out: list[tuple[Student, str]] = field(default_factory=list)
     notes: list[tuple[Student, str]] = field(default_factory=list)
     absent: list[str] = field(default_factory=list)
+    unplaced: int = 0
 
     @property
     def content(self) -> bytes:
@@ -53,10 +54,13 @@ def fill(
 ) -> Filled:
     """`others` are the term's other assignments, whose columns are not to be taken."""
     book, students = read_gradebook(path), [each.student for each in standings]
+    book.students = students
     matched, teams = read_matches(matches, students), read_groups(groups, book) if groups else []
     found = [find_rows(book, student, matched, teams) for student in students]
     claims: dict[int, list[Standing]] = defaultdict(list)
+    teammates: dict[str, list[Standing]] = defaultdict(list)
     for standing, each in zip(standings, found, strict=True):
+        teammates[each.team] += [standing] * bool(each.team)
         for row in each.rows:
             claims[row].append(standing)
     if not claims and (own := book.own_column()) is not None and own.refusal:
@@ -76,7 +80,7 @@ def fill(
         memory=memory or Memory(),
         others=others,
     )
-    filled = Filled(book, target, reason)
+    filled = Filled(book, target, reason, unplaced=sum(not each.rows for each in found))
     points = _points(book, target) if scale else as_number(target.points)
     factor = points / max_score if points and scale else 1
     if scale and not points:
@@ -97,7 +101,9 @@ def fill(
         mark = round((standing.score or 0) * factor, 2)
         for row in each.rows:
             old = book.mark(row, target)
-            rivals = [other.student.id for other in claims[row] if other is not standing]
+            rivals = [other for other in claims[row] if other is not standing]
+            # Canvas may file a group under another member in a later download.
+            rivals += [other for other in teammates[each.team] if other.score != standing.score]
             if why := book.closed(row, target) or _objection(book, standing, rivals, mark, points):
                 whose = f"{book.label(row)}: " * (len(each.rows) > 1)
                 kept = f"; the file's {old} is unchanged" * (as_number(old) is not None)
@@ -105,9 +111,9 @@ def fill(
                 continue
             filled.entered += 1
             book.rows[row] += [""] * (target.index + 1 - len(book.rows[row]))
-            book.rows[row][target.index] = number(mark).replace(".", sign)
+            book.rows[row][target.index] = new = number(mark).replace(".", sign)
             if old and as_number(old) != mark:
-                filled.replaced.append((book.label(row), old, number(mark)))
+                filled.replaced.append((book.label(row), old, new))
     for row in sorted(set(range(len(book.rows))) - set(claims)):
         held = book.mark(row, target)
         filled.absent.append(book.label(row) + f", who has {held}" * bool(held))
@@ -115,11 +121,11 @@ def fill(
 
 
 def _objection(
-    book: System, standing: Standing, rivals: list[str], mark: float, points: float | None
+    book: System, standing: Standing, rivals: list[Standing], mark: float, points: float | None
 ) -> str:
     if rivals:
         return (
-            f"another submission, {rivals[0]}, belongs to the same row; "
+            f"another submission, {rivals[0].student.id}, belongs to the same row or group; "
             "`--match STUDENT=` sets one aside"
         )
     if not standing.withheld and points and mark > points and not book.takes_extra:

@@ -1,13 +1,14 @@
 """Which rows of a gradebook file each submission's mark belongs in."""
 
+import shlex
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from autograder.lms.system import PLAIN, Found, Student, System
 from autograder.lms.table import readings
-from autograder.lms.text import cell, fold, titled
+from autograder.lms.text import cell, fold, same_name, titled
 
 _GROUP = ("group_name", "Group", "Team", "Team name")
 _MEMBER = (
@@ -77,14 +78,13 @@ def find_rows(
         return _by_hand(book, student, matches[student.id], found)
     if groups and (found.team or not found.rows or student.system == PLAIN):
         found = _by_group(student, found, groups)
+    option = f"--match {shlex.quote(student.id)}=ID"
     if found.team and found.rows:
-        return Found(
-            found.rows,
-            f"the download calls it {found.team}, and only {book.label(found.rows[0])} is known to "
-            f"have a part in it; name the others with --groups FILE or --match {student.id}=ID",
-        )
+        known = ", ".join(map(book.label, found.rows))
+        said = f"the download calls it {found.team}, and names no member but {known}"
+        return replace(found, note=f"{said}; name the others with --groups FILE or {option}")
     if not found.rows:
-        return Found(note=f"{found.note}; say which row is theirs with --match {student.id}=ID")
+        return Found(note=f"{found.note}; say which row is theirs with {option}")
     return found
 
 
@@ -118,7 +118,12 @@ def _by_group(student: Student, found: Found, groups: Sequence[Group]) -> Found:
     fitting = [
         group
         for group in groups
-        if set(found.rows) <= set(group.rows) and (not name or fold(group.name) == fold(name))
+        if set(found.rows) <= set(group.rows)
+        and (
+            not name
+            or same_name(group.name, name)
+            or (found.rows and fold(group.name) == fold(name))
+        )
     ]
     fitting = [group for group in fitting if group.name == name] or fitting
     if len(fitting) > 1:

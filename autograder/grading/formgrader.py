@@ -35,6 +35,7 @@ def annotate(rebuilt: NotebookNode, outcome: Outcome) -> NotebookNode:
 def _shown(cell: NotebookNode) -> str:
     """A cell's text, made harmless, round its pictures. Markdown's own syntax refuses an SVG."""
     parts = ATTACHED.split(cell.source)  # text, description, name, text, ...
+    parts[:-1:3] = map(_without_open_maths, parts[:-1:3])
     shown = [as_text(parts[0])]
     for name, text in zip(parts[2::3], parts[3::3], strict=True):
         for kind, data in cell.get("attachments", {}).get(name, {}).items():
@@ -42,6 +43,16 @@ def _shown(cell: NotebookNode) -> str:
             shown.append(f"![](attachment:{name})" if plain else f"\u200b{_picture(kind, data)}")
         shown.append(as_text(text))
     return "".join(shown)
+
+
+def _without_open_maths(text: str) -> str:
+    """A dollar sign that is still open before a picture would take the picture for maths."""
+    opening = None
+    for sign in re.finditer(r"(?<!\\)\$\$?", text):
+        opening = (None if opening[0] == sign[0] else opening) if opening else sign
+    if opening is None:
+        return text
+    return text[: opening.start()] + re.sub(r"(?<!\\)\$", r"\\$", text[opening.start() :])
 
 
 def _picture(kind: str, data: str) -> str:

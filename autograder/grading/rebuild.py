@@ -7,6 +7,7 @@ where they were deleted or moved, and whatever the student typed into them is ke
 import ast
 import copy
 import re
+import textwrap
 from dataclasses import dataclass, field
 
 from nbformat import NotebookNode
@@ -162,13 +163,14 @@ def _additions(master: NotebookNode, cell: NotebookNode) -> NotebookNode:
         theirs = [Statement(0, 0, node) for node in parse_cell(master.source).body]
         taken = set().union(*(each.binds for each in theirs))
         known = {ast.dump(each.node) for each in theirs}
-        added = "\n".join(
-            ast.unparse(each.node)
-            for each in (Statement(0, 0, node) for node in parse_cell(cell.source).body)
-            if ast.dump(each.node) not in known
-            and (each.is_import or each.binds or (each.assigns_into | each.passes) - taken)
-            and taken.isdisjoint(each.assigns)
-        )
+        lines = [line.strip() for line in cell.source.split("\n") if line not in master.source]
+        lines = [line for line in lines if line.startswith("#")]
+        for each in (Statement(0, 0, node) for node in parse_cell(cell.source).body):
+            if ast.dump(each.node) not in known and taken.isdisjoint(each.assigns):
+                # The rest touch only what the cell provides: they are for the marker to read.
+                runs = each.is_import or each.binds or (each.assigns_into | each.passes) - taken
+                lines.append(textwrap.indent(ast.unparse(each.node), "" if runs else "# "))
+        added = "\n".join(lines)
     own = _own(NotebookNode(cell, source=added))
     if cell.source == master.source and "outputs" in own:
         own.outputs = []  # they are the released cell's
@@ -211,12 +213,11 @@ def _settle(sequence: list[NotebookNode], master: NotebookNode, found: bool) -> 
     if not found and (prose := [c for c in sequence[place + 1 : end] if c.cell_type != "code"]):
         _merge(prose, cell)
         sequence[place + 1 : end] = [c for c in sequence[place + 1 : end] if c.cell_type == "code"]
-        found = True
     if _squeeze(cell.source) not in ("", _squeeze(master.source)):
         return False
-    if not found:
-        return not any(role(each) == "own" and each.cell_type != "code" for each in sequence)
-    return all(role(each) != "own" for each in sequence[max(place - 1, 0) : place + 2])
+    beside = sequence[max(place - 1, 0) : place + 2] * found
+    elsewhere = [each for each in sequence if each.cell_type != "code"]
+    return all(role(each) != "own" for each in beside + elsewhere)
 
 
 def _merge(prose: list[NotebookNode], into: NotebookNode) -> None:

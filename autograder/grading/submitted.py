@@ -3,7 +3,6 @@
 import contextlib
 import glob
 import warnings
-from dataclasses import replace
 
 import nbformat
 from nbformat import NotebookNode
@@ -48,7 +47,25 @@ def read(kit: Kit, student: str, wanted: Expected) -> Taken:
         return before.receipt, None
     if before and notebook and before.receipt.digest in (receipt.digest, _as_filed(kit, student)):
         return before.receipt, notebook
-    return replace(receipt, replaces=before.receipt.replaces if before else ""), notebook
+    if before:
+        receipt.replaces = before.receipt.replaces
+        _follow(receipt, before.receipt)
+    return receipt, notebook
+
+
+def _follow(receipt: Receipt, before: Receipt) -> None:
+    """Carry on a student's versions, and flag a step back, as an old download would bring."""
+    versions = {digest: (at, count) for digest, at, count in [*before.versions, *receipt.versions]}
+    receipt.versions = [(digest, *rest) for digest, rest in versions.items()]
+    if receipt.digest not in versions or receipt.replaces:
+        return
+    (attempt, count), newest = versions[receipt.digest], next(reversed(versions))
+    latest, most = map(max, zip(*versions.values(), strict=True))
+    if attempt < latest if attempt else receipt.digest != newest or count < most:
+        said = (
+            "A later or fuller notebook of theirs was graded before. Is this download the latest?"
+        )
+        receipt.flags.append(("older version", said))
 
 
 def _as_filed(kit: Kit, student: str) -> str:
@@ -74,6 +91,8 @@ def file(kit: Kit, upload: Upload, wanted: Expected) -> Taken:
         elif before.replaces:
             said = f"The upload has changed, so it counts in place of {before.file}."
             receipt.flags.append(("several notebooks", said))
+    if record:
+        _follow(receipt, record.receipt)
     if notebook is not None:
         write_atomically(path, nbformat.writes(notebook).encode())
     elif path.exists():

@@ -26,7 +26,11 @@ _SPARE = {"draft", "old", "backup", "bak", "scratch", "wip"}
 
 @dataclass
 class Receipt:
-    """What intake made of an upload. With a `problem` there is no notebook, and no score."""
+    """What intake made of an upload. With a `problem` there is no notebook, and no score.
+
+    `versions` are the student's notebooks in the order that they came to be graded, each with its
+    digest, its attempt if that is known, and how many questions it answers.
+    """
 
     student: Student
     file: str = ""
@@ -35,6 +39,7 @@ class Receipt:
     flags: list[Notice] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     replaces: str = ""  # the signature of the LMS's upload, if this file came in its place
+    versions: list[tuple[str, float, int]] = field(default_factory=list)
 
     @property
     def signature(self) -> str:
@@ -135,19 +140,15 @@ def choose(upload: Upload, expected: Expected) -> tuple[Receipt, NotebookNode | 
     together = upload.student.system != PLAIN  # an attempt in an LMS is one act of handing in
     stems = {original_stem(each.file.own_name) for each in candidates}
     best = max(candidates, key=lambda each: each.rank(len(stems) == 1 and not together))
-    album = Album(
-        [file for attempt, file in search.seen if attempt == best.attempt],
-        best.file,
-        expected.given,
-    )
+    album = Album(_companions(search.seen, best.attempt), best.file, expected.given)
     chosen = read_notebook(best.file.read(), best.file.name, album)
     copies = {fold(each.file.own_name.rpartition(".")[0]) for each in candidates}
     album.other_files(chosen, copies | set(map(fold, [*stems, expected.name])))
     receipt.file, receipt.digest, receipt.flags = best.file.name, digest(chosen), list(best.flags)
     if rivals := [each for each in candidates if each.digest != best.digest and each.worked]:
-        others = ", ".join(f"{each.file.name} ({each.answered})" for each in rivals[:5])
+        others = ", ".join(f"{each.file.path} ({each.answered})" for each in rivals[:5])
         said = (
-            f"Graded {best.file.name}, with {best.answered} questions answered, and not {others}."
+            f"Graded {best.file.path}, with {best.answered} questions answered, and not {others}."
         )
         if all(best.surely_follows(rival, together) for rival in rivals):
             receipt.notes.append(f"{said} It is the latest.")
@@ -157,9 +158,19 @@ def choose(upload: Upload, expected: Expected) -> tuple[Receipt, NotebookNode | 
         later = (attempt, file.modified // 60) >= (best.attempt, best.file.modified // 60)
         if not (later or not best.worked):
             continue
-        if attempt > best.attempt or (_was_meant(file) and reason.cause != "another assignment"):
+        if _was_meant(file) and reason.cause != "another assignment":
             receipt.flags.append(("damaged attempt", f"Graded {best.file.name}, since {reason}."))
+        elif attempt > best.attempt:
+            said = f"Graded {best.file.path}, though there is a later attempt: {reason}."
+            receipt.flags.append(("later attempt", said))
+    receipt.versions = [(receipt.digest, best.attempt, best.answered)]
     return receipt, chosen
+
+
+def _companions(seen: list[tuple[float, File]], attempt: float) -> list[File]:
+    """The files of an attempt, and the latest of each other name from the student's others."""
+    counts = {file.own_name: at for at, file in sorted(seen, key=lambda s: (s[0] == attempt, s[0]))}
+    return [file for at, file in seen if at == counts[file.own_name] or at > attempt]
 
 
 def digest(notebook: NotebookNode) -> str:

@@ -49,6 +49,10 @@ class File:
         return self.parts[-1]
 
     @property
+    def path(self) -> str:
+        return "/".join(self.parts)
+
+    @property
     def own_name(self) -> str:
         return self.given or self.name
 

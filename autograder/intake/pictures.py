@@ -1,6 +1,7 @@
 """Bring every picture of a submission into its notebook, or leave a notice where it stood."""
 
 import base64
+import contextlib
 import hashlib
 import html
 import re
@@ -22,8 +23,10 @@ ATTACHED = re.compile(r"!\[([^\[\]]{0,999})\]\(attachment:([\w.-]+)\)")
 OTHER_FILES = "other-files"  # the id of the cell that holds them
 
 _PICTURES = ".png .jpg .jpeg .gif .webp .avif .bmp .svg"
-_DOCUMENTS = ".pdf .doc .docx .odt .pages .rtf .pptx .xlsx .html .htm .txt .md .tex .heic .heif "
-_DOCUMENTS += ".tif .tiff .eps .mp4 .mov .webm"
+_DOCUMENTS = ".pdf .doc .docx .odt .pages .rtf .pptx .xlsx .html .htm .tex .heic .heif "
+_DOCUMENTS += ".tif .tiff .eps .mp4 .mov .webm .txt .md"
+_TEXTS = (".txt", ".md")
+_MAX_TEXT = 10_000  # bytes of a text file that is shown
 _PACKING = ("readme", "requirements", "license", "timestamp", "submissionsecret")
 _MAX_OTHERS = 50
 _TOO_MANY = f"is past the limit of {MAX_PICTURES // MEGABYTE} MB of pictures"
@@ -44,6 +47,8 @@ _DEFINITION = re.compile(r"(?m)^ {0,3}\[([^\[\]]{1,999})\]: *\n? *(\S.*)$")
 _SOURCE = re.compile(r"""(?i)(?<![\w-])src\s*=\s*(?:"([^"]*)"|'([^']*)'|(\S+))""")
 _INTERACTIVE = re.compile(r"plotly|vega|bokehjs_exec|holoviews_exec|^video/|pdf")
 _DRAWN_BY_SCRIPT = re.compile(r"Plotly\.newPlot|vegaEmbed|mpld3\.draw|new Animation|embed_items")
+_CONTROLS = re.compile(r"(?is)<(script|style|button)\b.*?(</\1>|\Z)")
+_BADGE = re.compile(r"(?i)https?://(img\.shields\.io/|\S*\bbadge(_logo)?\.svg$)")
 _PLOT_WIDGET = re.compile(r"interactive\(|Output\(|Figure|Canvas\(")
 
 
@@ -73,6 +78,8 @@ class Album:
         labels = {name.casefold(): target for name, target in _DEFINITION.findall(cell.source)}
 
         def show(target: str, alt: str = "") -> str:
+            if _BADGE.match(target):  # such as Colab's, which is no part of the work
+                return alt
             name = target.removeprefix("attachment:")
             name = name if name in attached else unquote(name)
             unused.pop(name, None)
@@ -102,15 +109,16 @@ class Album:
         ):
             return [], "", [notice("an interactive plot, an animation or a PDF")]
         # Of a table, the plain text is the better copy. Of HTML or Markdown it is only a name.
+        page = _CONTROLS.sub("", page)
         unnamed = not text or text.startswith("<") or bool(re.search(r"(?i)<(img|svg)\b", page))
         if not unnamed or not (rich := data.get("text/markdown") or page):
             return [], (data.get("text/latex", text) if unnamed else text), []
-        cell = NotebookNode(source=re.sub(r"(?is)<(script|style)\b.*?(</\1>|\Z)", "", rich))
+        cell = NotebookNode(source=_CONTROLS.sub("", rich))
         self.embed(cell, {})
         notices = [match[0] for match in NOTICE.finditer(cell.source)]
         rest = ATTACHED.sub("", NOTICE.sub("", cell.source))
         if rich is page:
-            rest = html.unescape(re.sub(r"<[^<>]*>", " ", rest))
+            rest = _page_text(rest)
         pictures = [
             _as_output(kind, base64.b64decode(encoded))
             for picture in cell.get("attachments", {}).values()
@@ -138,6 +146,10 @@ class Album:
                 break
             if suffix in _PICTURES.split():
                 lines.append(f"`{name}`\n\n{self._attach(cell, partial(self._read, file), name)}")
+            elif suffix in _TEXTS and file.size <= _MAX_TEXT and (text := self._text(file)):
+                cell.source = f"`{name}`\n\n{text}"
+                self.embed(cell, {})
+                lines.append(cell.source)
             elif suffix in _DOCUMENTS.split() and stem not in copies:
                 lines.append(notice(f"{name}, which is in the download"))
             elif suffix == ".pdf":
@@ -183,6 +195,13 @@ class Album:
         except Unusable as error:
             raise Unshowable("cannot be read") from error
 
+    def _text(self, file: File) -> str:
+        """A text file as Markdown that cannot run on into what follows, or nothing."""
+        with contextlib.suppress(Unshowable, UnicodeError):
+            text = re.sub(r"```|~~~|[\0\ufeff]", "", self._read(file).decode())
+            return "\n".join(text.splitlines()).strip()
+        return ""
+
     def _file(self, target: str) -> File:
         """The file of this name whose folders are most like the path's, and nearest home."""
         path = re.split(r"[/\\]", unquote(target.removeprefix("attachment:")).casefold())
@@ -213,6 +232,13 @@ def _content(stored: str) -> bytes:
 
 def _as_output(kind: str, data: bytes) -> NotebookNode:
     return NotebookNode({kind: (data if kind == SVG else base64.b64encode(data)).decode()})
+
+
+def _page_text(page: str) -> str:
+    """The words of a piece of HTML, with a line for each paragraph or row of a table."""
+    lines = re.split(r"(?i)<br\b[^<>]*>|</(?:tr|p|div|li|h\d|caption)>", page)
+    texts = (" ".join(html.unescape(re.sub(r"<[^<>]*>", " ", line)).split()) for line in lines)
+    return "\n".join(filter(None, texts))
 
 
 def _bare(target: str) -> str:

@@ -2,17 +2,20 @@
 
 import contextlib
 import hashlib
+import io
 import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import PurePosixPath
 
-from autograder.intake.files import File, Unusable
+from autograder.intake.files import MEGABYTE, File, Unusable
 from autograder.lms import systems
 from autograder.lms.system import PLAIN, Entry, Student
 from autograder.lms.text import fold
 
 _COPY_NUMBER = re.compile(r"(?: ?\((\d{1,4})\)|-(?:Copy)?(\d{1,2}))$")
+_TYPED = "typed in the LMS.txt"
 
 
 @dataclass
@@ -51,7 +54,9 @@ def _upload(owner: str, owned: list[tuple[str, Entry, File]]) -> Upload:
     for source, entry, file in owned:
         if source != PLAIN:  # the file's time is that of the download
             file = replace(file, modified=0, given=entry.file * (len(file.parts) == 1))
-        if not entry.receipt:
+        if text := entry.typed.encode():
+            file = replace(file, size=len(text), open=partial(io.BytesIO, text), given=_TYPED)
+        if text or not entry.receipt:
             upload.files.append(((entry.attempt or 0) if ordered else 0, file))
     return upload
 
@@ -97,7 +102,7 @@ def _recognise(files: list[File]) -> tuple[str, dict[str, Entry]]:
 
     def read(head: str) -> str:
         with contextlib.suppress(Unusable):
-            return tops[head].read(500).decode(errors="replace")
+            return tops[head].read(MEGABYTE).decode(errors="replace")
         return ""
 
     found = {name: system.entries(sorted(tops), read) for name, system in systems().items()}

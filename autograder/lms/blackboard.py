@@ -1,6 +1,7 @@
 """Blackboard Learn, after the names, receipts and headers that public projects have recorded."""
 
 import re
+from collections import Counter
 from collections.abc import Callable
 from typing import Self
 
@@ -17,6 +18,9 @@ _HEADER = (
     r"(?P<title>.*?) ?\[[^\]\[\d:：]*[:：]?(?P<up_to>[^\]\[\d]*)(?P<points>\d[\d.,]*)?"
     r"(?P<shown>[^\]\[]*)\] ?\| ?(?P<id>_?\d[\d_]*)"
 )
+_HEADING = re.compile(r"(?m)^[^\s<][^\n:：]{0,30}[:：] *$")
+_EMPTY_BOX = re.compile(r"(There (is|are) no student .*|No files were attached .*)?")
+_LAYOUT = re.compile(r"</?(p|div|br|span)\b[^<>]*>")
 _TOTALS = ("total", "weightedtotal", "overallgrade")
 _NOT_POINTS = re.compile(r"per|pour|por|pro|let|text|complet|escala")  # in other languages
 _WAITING = re.compile(r"(?i)(?:needs (?:grading|marking)|in progress|ready to post) ?\(?(.*?)\)?")
@@ -40,16 +44,17 @@ class Blackboard(System):
         while parts and all(len(p) > shared + 1 and p[shared] == parts[0][shared] for p in parts):
             shared += 1
         owners = {"_".join(each): ("_".join(each[shared:]), "") for each in parts}
-        for match in matches:
-            said = match["receipt"] and re.match(r".*?[:：] *(.*) \((\S+)\)", read(match[0]))
+        receipts = {match: read(match[0]) for match in matches if match["receipt"]}
+        for match, text in receipts.items():
+            said = re.match(r".*?[:：] *(.*) \((\S+)\)", text)
             if said and match["prefix"].endswith(f"_{said[2]}"):
                 owners[match["prefix"]] = said[2], said[1]
-        found = {}
+        found, typed = {}, _typed(receipts)
         for match in matches:
             key, name = owners[match["prefix"]]
             time, task = float(match["time"].replace("-", "")), match["prefix"][: -len(key) - 1]
-            receipt = bool(match["receipt"])
-            found[match[0]] = Entry(key, name, match["file"] or "", time, False, task, receipt)
+            receipt = match in receipts, typed.get(match, "")
+            found[match[0]] = Entry(key, name, match["file"] or "", time, False, task, *receipt)
         return found
 
     @classmethod
@@ -81,6 +86,30 @@ class Blackboard(System):
     def mark(self, row: int, column: Column) -> str:
         text = super().mark(row, column)
         return waiting[1] if (waiting := _WAITING.fullmatch(text)) else text
+
+
+def _typed(receipts: dict[re.Match[str], str]) -> dict[re.Match[str], str]:
+    """What students wrote in the boxes for a submission and a comment.
+
+    An empty box has a stock sentence. In another language it is known by being in most receipts.
+    """
+    texts = {match: text.replace("\r", "") for match, text in receipts.items()}
+    lines = Counter(line for text in texts.values() for line in set(_HEADING.findall(text)))
+    headings = [re.escape(line) for line, count in lines.items() if count == len(texts)]
+    boxes = {
+        match: [
+            box.strip()
+            for box in re.split(f"(?m)^(?:{'|'.join(headings)})$", text)[1:]
+            if match[0].removesuffix(".txt") not in box and not _EMPTY_BOX.fullmatch(box.strip())
+        ]
+        for match, text in texts.items()
+    }
+    owners = {(match["prefix"], box) for match, each in boxes.items() for box in each}
+    counts, most = Counter(box for _, box in owners), len({m["prefix"] for m in receipts}) / 2
+    return {
+        match: "\n\n".join(_LAYOUT.sub("\n", box) for box in each if counts[box] <= max(most, 1))
+        for match, each in boxes.items()
+    }
 
 
 def _column(index: int, match: re.Match[str]) -> Column:

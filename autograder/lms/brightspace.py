@@ -3,7 +3,8 @@
 import functools
 import re
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Self
 
 from autograder.lms.dates import read_time
@@ -12,6 +13,7 @@ from autograder.lms.table import Table
 from autograder.lms.text import cell, fold, titled, words
 
 _NAME = re.compile(r"(\d+)-(\d+) - (.+)")
+_AND = "; "
 _POINTS = r"(?P<title>.*?) Points Grade(?: ?<(?P<about>.*)>)?"
 _CALCULATED = r"(?P<title>.*(?:Numerator|Denominator|Final Grade Scheme Symbol))(?: ?<.*>)?"
 
@@ -28,15 +30,14 @@ class Brightspace(System):
         matches = list(filter(None, map(_NAME.fullmatch, heads)))
         firsts, seconds = ({match[at] for match in matches} for at in (1, 2))
         at = 2 if len(firsts) == 1 < len(seconds) else 1
-        found, names = {}, dict[str, str]()
+        found, names = {}, defaultdict(list)
         for match in matches:
             parts = re.split(r" ?- ", match[3])
             cut = next((n for n, part in enumerate(parts) if n and _is_date(part)), 0)
-            # Any member may hand in for a group, and then their name follows the group's.
-            name = names.setdefault(match[at], " - ".join(parts[: cut or 1]))
+            names[match[at]].append(" - ".join(parts[: cut or 1]))
             time = read_time(parts[cut]) if cut else None
-            found[match[0]] = Entry(match[at], name, " - ".join(parts[cut + 1 :]), time)
-        return found
+            found[match[0]] = Entry(match[at], "", " - ".join(parts[cut + 1 :]), time)
+        return {head: replace(each, name=_joint(names[each.key])) for head, each in found.items()}
 
     @classmethod
     def recognise(cls, table: Table, header: list[str], rows: list[list[str]]) -> Self | None:
@@ -62,26 +63,44 @@ class Brightspace(System):
 
     def find(self, student: Student) -> Found:
         """The ids in a download are not in the gradebook: go by what the site puts in the name."""
-        team, _, person = student.name.rpartition(" - ")
-        if self._by_name.get(fold(student.name)) or self.with_id(team).rows:
-            team, person = "", student.name
-        rows = self._by_name.get(fold(person)) or self._by_id_in(person)
-        rows = [row for row in rows if row in self.with_id(student.key).rows] or rows
+        team, _, people = student.name.rpartition(" - ")
+        if self._named(student.name) or self.with_id(team).rows:
+            team, people = "", student.name
+        each = [self._find_one(person, student.key) for person in people.split(_AND)]
+        rows = sorted({row for found in each for row in found.rows})
+        return Found(rows, "" if rows else each[0].note, team)
+
+    def _find_one(self, name: str, key: str) -> Found:
+        rows = self._named(name) or self._by_id_in(name)
+        rows = [row for row in rows if row in self.with_id(key).rows] or rows
         if len(set(map(self.label, rows))) > 1:
-            return Found(note=f"{len(rows)} rows have this name", team=team)
+            return Found(note=f"{len(rows)} rows have this name")
         if not rows and len(self.names) < 2:
             return Found(note="the file has no names; export it with First Name and Last Name")
-        return Found(rows, "" if rows else f"{student.name} is not in the file", team)
+        if "," not in name and self._named(name) and not self._named(name, self._usual_orders):
+            return Found(note=f"{self.label(rows[0])} has these names, but the other way round")
+        return Found(rows, "" if rows else f"{name} is not in the file")
+
+    def _named(self, name: str, orders: Sequence[int] = (0, 1)) -> list[int]:
+        return sorted({row for order in orders for row in self._by_name[order].get(fold(name), [])})
 
     @functools.cached_property
-    def _by_name(self) -> dict[str, list[int]]:
-        index = defaultdict(list)
+    def _by_name(self) -> list[dict[str, list[int]]]:
+        """The rows by first name and last, and by last name and first."""
+        indices: list[dict[str, list[int]]] = [defaultdict(list), defaultdict(list)]
         for number, row in enumerate(self.rows if len(self.names) == 2 else []):
             first, last = (cell(row, column) for column in self.names)
-            spellings = self.table.spellings(first + last) | self.table.spellings(last + first)
-            for name in set(map(fold, spellings)):
-                index[name].append(number)
-        return index
+            for index, name in zip(indices, (first + last, last + first), strict=True):
+                for spelt in set(map(fold, self.table.spellings(name))):
+                    index[spelt].append(number)
+        return indices
+
+    @functools.cached_property
+    def _usual_orders(self) -> list[int]:
+        """A site writes every name in one order, which most of the download shows."""
+        names = [fold(student.name.rpartition(" - ")[2]) for student in self.students]
+        counts = [sum(name in index for name in names) for index in self._by_name]
+        return [order for order, count in enumerate(counts) if count == max(counts)]
 
     def _by_id_in(self, name: str) -> list[int]:
         """The rows whose username or student number is one of the words of `name`."""
@@ -105,6 +124,13 @@ class Brightspace(System):
         if any(words(each) and set(words(each)) <= theirs for each in surnames):
             return True
         return numbered and (not theirs or not theirs.isdisjoint(words(self.person(row))))
+
+
+def _joint(names: list[str]) -> str:
+    """Any member may hand in for a group, and then their name follows the group's."""
+    team = names[0].rpartition(" - ")[0]
+    people = [name.rpartition(" - ")[2] for name in names if name.startswith(f"{team} - ")]
+    return f"{team} - {_AND.join(dict.fromkeys(people))}" if team else names[0]
 
 
 def _is_date(text: str) -> bool:

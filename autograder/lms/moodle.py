@@ -1,5 +1,7 @@
 """Moodle, after mod_assign's downloader and grading table, and its offline worksheet's importer."""
 
+import itertools
+import operator
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -7,7 +9,7 @@ from typing import Self
 
 from autograder.lms.system import Column, Entry, Found, Student, System
 from autograder.lms.table import Table
-from autograder.lms.text import as_number, cell, fold, titled, words
+from autograder.lms.text import as_number, cell, fold, same_name, titled, words
 
 # The default group, of those who are in no other, has no number.
 _NAME = re.compile(r"(?P<name>.*?)(?:_(?P<id>\d+))?_assignsubmission_[a-z]+(?:_(?P<file>.*))?")
@@ -93,13 +95,16 @@ class Moodle(System):
 
     def find(self, student: Student) -> Found:
         """The number is a participant's or, from Moodle 4.1, a group's: only the name tells."""
-        found, members = self.with_id(student.key, self.keys[:1]), self._members(student.name)
-        if found.rows and members and fold(self.person(found.rows[0])) == fold(student.name):
-            if set(found.rows) != set(members):
-                return Found(note=f"{student.name} is the name of both a student and a group")
-        elif members:
+        found, groups = self.with_id(student.key, self.keys[:1]), self._groups(student.name)
+        members = [row for rows in groups.values() for row in rows]
+        if len(groups) > 1:
+            return Found(note=f"Moodle writes {' and '.join(sorted(groups))} alike in a download")
+        outsiders = [row for row in found.rows if row not in members]
+        if members and outsiders and fold(self.person(outsiders[0])) == fold(student.name):
+            return Found(note=f"{student.name} is the name of both a student and a group")
+        if members:
             return Found(members)
-        elif found.rows and not self._is_called(found.rows[0], student.name):
+        if found.rows and not self._is_called(found.rows[0], student.name):
             owner = self.label(found.rows[0])
             return Found(note=f"no group has this name, and the number is that of {owner}")
         return found
@@ -109,21 +114,21 @@ class Moodle(System):
             return "the mark is locked or overridden in Moodle's gradebook, so Moodle would skip it"
         return super().closed(row, column)
 
-    def _members(self, name: str) -> list[int]:
-        """The rows of the one group whose name Moodle would write so in a file's name."""
-        for column in self.groups:
+    def _groups(self, name: str) -> dict[str, list[int]]:
+        """The rows of each group whose name Moodle would write so in a file's name."""
+        tests = [operator.eq] + [same_name] * bool(fold(name))
+        for column, same in itertools.product(self.groups, tests):
             cells = [cell(row, column) for row in self.rows]
-            for form in (_as_file_name, fold):
-                wanted = form(name)
-                alike = {
-                    group
-                    for group in set(cells)
-                    for spelt in self.table.spellings(group)
-                    if wanted in (form(spelt), form(spelt.replace("&", "&amp;")))
-                }
-                if wanted and len(alike) == 1:
-                    return [row for row, group in enumerate(cells) if group in alike]
-        return []
+            alike = {
+                group: [row for row, text in enumerate(cells) if text == group]
+                for group in set(cells) - {""}
+                for spelt in self.table.spellings(group)
+                for form in (spelt, spelt.replace("&", "&amp;"))
+                if same(_as_file_name(form), _as_file_name(name))
+            }
+            if alike:
+                return alike
+        return {}
 
     def _is_called(self, row: int, name: str) -> bool:
         """Sites add usernames or middle names, and before 4.1 the group's name came first."""

@@ -35,7 +35,8 @@ class Entry:
     """What the name of a file or folder at the top of a download says.
 
     `file` is the name that the student gave it. A larger `attempt` is a later one, and None is one
-    whose place is unknown. A `receipt` is the system's own file.
+    whose place is unknown. A `receipt` is the system's own file, and `typed` is any text of the
+    student's in it.
     """
 
     key: str
@@ -45,6 +46,7 @@ class Entry:
     late: bool = False
     task: str = ""
     receipt: bool = False
+    typed: str = ""
 
 
 @dataclass(frozen=True)
@@ -79,7 +81,8 @@ class System:
     """The class reads a system's downloads, and an instance is one of its gradebook files.
 
     `rows` are the students' rows of `table`. `keys` are the columns that identify a student, the
-    one that downloads use coming first, and `names` those that hold their name.
+    one that downloads use coming first, and `names` those that hold their name. `students` are
+    all who handed in.
     """
 
     name: ClassVar[str]
@@ -95,6 +98,7 @@ class System:
     keys: list[int]
     names: list[int]
     columns: list[Column] = field(default_factory=list)
+    students: Sequence[Student] = ()
 
     @classmethod
     def entries(cls, heads: list[str], read: Callable[[str], str]) -> dict[str, Entry]:
@@ -141,11 +145,17 @@ class System:
 
     def with_id(self, key: str, columns: Sequence[int] | None = None) -> Found:
         """The one student who has this id in any of the columns, or of all that hold ids."""
-        hits = (self._index[column].get(plain_key(key), []) for column in columns or self.keys)
-        rows = sorted({row for hit in hits for row in hit})
+        rows = sorted({row for at in columns or self.keys for row in self._holding(key, at)})
         if len(set(map(self.label, rows))) > 1:  # a student in two sections can have two rows
             return Found(note=f"more than one row has the id {key}")
         return Found(rows, "" if rows else f"{key} is not in the file")
+
+    def _holding(self, key: str, column: int) -> list[int]:
+        """A spreadsheet drops leading zeros, so they count only between ids that are else alike."""
+        rows = self._index[column].get(plain_key(key), [])
+        return [
+            row for row in rows if self.key(row, column).lstrip("#'") == key.lstrip("#")
+        ] or rows
 
     @functools.cached_property
     def _index(self) -> dict[int, dict[str, list[int]]]:

@@ -15,6 +15,12 @@ def fold(text: str) -> str:
     return "".join(words(text))
 
 
+def same_name(one: str, other: str) -> bool:
+    """Whether two names differ only in case, accents and punctuation. 1.2 is still not 12."""
+    numbers = [[word for word in words(each) if word.isdigit()] for each in (one, other)]
+    return fold(one) == fold(other) and numbers[0] == numbers[1]
+
+
 def plain_key(text: str) -> str:
     """An id as it was before Brightspace or a spreadsheet dressed it up."""
     text = unicodedata.normalize("NFC", text).strip().lstrip("#'").casefold()

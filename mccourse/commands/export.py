@@ -122,7 +122,7 @@ def _fill(args: argparse.Namespace, term: "Term", published: "Published") -> Non
     if (hours := (time.time() - args.into.stat().st_mtime) / 3600) > _FRESH_HOURS:
         print(f"Warning: {args.into} is {hours:.0f} hours old, and {book.if_old}.")
         print("Download it again and repeat this export.")
-    print(f"Upload to {book.name}: {output}")
+    print(f"Upload to {book.name}: {output}" if filled.entered else "There is nothing to upload.")
 
 
 def _account(filled: "Filled") -> Iterator[str]:
@@ -136,5 +136,6 @@ def _account(filled: "Filled") -> Iterator[str]:
         for student, said in lines:
             yield f"{heading}: {student.id} {student.name}".strip() + f": {said}."
     if filled.absent:
-        yield f"Rows with no submission, left as they were: {len(filled.absent)}."
+        doubt = " (or with one that is not entered above)" * bool(filled.unplaced)
+        yield f"Rows with no submission{doubt}, left as they were: {len(filled.absent)}."
         yield from (f"  {label}" for label in filled.absent)

@@ -11,6 +11,7 @@ marks and comments entered by hand stay.
 
 import argparse
 import sys
+import textwrap
 from pathlib import Path
 
 from mccourse.commands._term import add_term_option, open_term
@@ -77,8 +78,8 @@ def run(args: argparse.Namespace) -> int:
         f"worth a look, {scoreless} with no score."
     )
     for row in sorted(looks, key=lambda row: row.score is not None)[:_LISTED]:
-        line = f"  {row.student.id}: {row.status}. {row.notes}"
-        print("".join(filter(str.isprintable, line))[:200])
+        line = "".join(filter(str.isprintable, f"{row.student.id}: {row.status}. {row.notes}"))
+        print(" ", textwrap.shorten(line, 300, placeholder=" ... (more in the class report)"))
     if len(looks) > _LISTED:
         print(f"  and {len(looks) - _LISTED} more in the class report")
     print(f"Marks:        {published.table}")

@@ -101,7 +101,39 @@ def test_the_later_attempt_counts_and_is_flagged_if_it_answers_less(take_in, lat
 def test_a_later_attempt_with_no_notebook_is_flagged(take_in):
     first, second = (f"HW_al_attempt_2026-10-0{day}-09-00-00" for day in (1, 2))
     (receipt,) = take_in({f"{first}_a.ipynb": "right", f"{second}_a.png": None}).values()
-    assert causes(receipt) == ["damaged attempt"]
+    assert causes(receipt) == ["later attempt"]
+
+
+def test_a_brightspace_group_keeps_the_name_of_each_who_handed_in(take_in):
+    names = [
+        f"6-77 - Team 3 - {who} - Oct {day}, 2026 315 PM/a.ipynb"
+        for day, who in [(1, "Cy Fo"), (2, "Di Go")]
+    ]
+    (receipt,) = take_in(dict(zip(names, ["half", "right"], strict=True))).values()
+    assert receipt.student.name == "Team 3 - Cy Fo; Di Go"
+    assert all(name in receipt.notes[0] for name in names)
+
+
+@pytest.mark.parametrize(
+    ("form", "empty", "students"),
+    [
+        ("Submission Field:\n{}\n\nFiles:\n", "There is no student submission text data.", "ab"),
+        ("Campo de envío:\r\n{}\r\n\r\nArchivos:\r\n", "No hay datos de texto.", "abc"),
+    ],
+)
+def test_what_was_typed_into_blackboard_is_handed_in_too(tmp_path, form, empty, students):
+    files = {}
+    for who in students:
+        start = f"HW_{who}_attempt_2026-10-01-09-00-00"
+        typed = "Q1:\n<p>By symmetry.</p>" if who == "a" else empty
+        files[f"{start}.txt"] = f"Name: A B ({who})\n\n{form.format(typed)}\t{start}_hw.ipynb\n"
+        files[f"{start}_hw.ipynb"] = paper().text()
+    (tmp_path / "in.zip").write_bytes(zipped(files))
+    with open_download(tmp_path / "in.zip") as found:
+        wanted = expected(shared_term(), NAME)
+        ends = [choose(each, wanted)[1].cells[-1].source for each in group_by_student(found)]
+    assert ends[0].split()[-3:] == ["Q1:", "By", "symmetry."]
+    assert not any("Also handed in" in end for end in ends[1:])
 
 
 @pytest.mark.parametrize(

@@ -50,7 +50,8 @@ def test_a_students_work_goes_in_and_their_feedback_comes_back(tmp_path):
     nbgrader(term.root, "release_assignment")
     nbgrader(home, "fetch_assignment")
     warns = paper("numpy_warning")
-    assert "Success!" in work(warns)
+    said = work(warns)
+    assert ("Success!" in said, "WARNING" in said) == (True, False)
     mine = paper("half")
     mine.prepend("return -1.0")
     mine.cell("why_uniform")["source"] = "![](sketch.png)"

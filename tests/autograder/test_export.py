@@ -143,6 +143,14 @@ def test_a_moodle_groups_number_is_not_a_participants(run):
     assert "no group has this name" in filled.left_out[0][1]
 
 
+def test_moodle_groups_with_like_names_are_not_confused(run):
+    text = MOODLE.replace("Team A", "Team 1.2").replace("Team B", "Bo Chan")
+    filled = run(text, marks_of("Moodle", ("7", "Team 12", 15), ("12", "Bo Chan", 10)))
+    assert column(filled) == ["", "10", "", ""]
+    with pytest.raises(ValueError, match="Team A and Team_A alike"):
+        run(MOODLE.replace("Team B", "Team_A"), marks_of("Moodle", ("7", "Team A", 15)))
+
+
 def test_moodle_marks_that_it_would_skip_are_refused_or_named(run):
     ann = marks_of("Moodle", ("11", "Ann Lee", 15))
     for header in ("Scale", "Bewertungsskala"):
@@ -178,6 +186,38 @@ def test_a_canvas_group_reaches_its_members(run):
     groups = "name,canvas_user_id,user_id,login_id,group_name\nA,1001,,,Team A\nB,1002,,,Team B\n"
     assert column(run(text, team, groups + "C,1003,1002,,Team A\n")) == ["75", "", "75"]
     assert column(run(text, team, matches=["teama=cdiaz"])) == ["75", "", "75"]
+
+
+def test_a_canvas_group_filed_under_two_members_gets_no_two_marks(run):
+    teams = marks_of("Canvas", ("1001", "teama", 15), ("1003", "teama", 18))
+    assert column(run(canvas(title="ar1_mh"), teams)) == ["", "", ""]
+    settled = run(canvas(title="ar1_mh"), teams, matches=["1001=", "1003=alee"])
+    assert column(settled) == ["90", "", "90"]
+
+
+def test_ids_that_differ_in_leading_zeros_stay_apart(run):
+    text = canvas(title="ar1_mh").replace("alee", "00123").replace("bchan", "123")
+    filled = run(text, marks_of("plain", ("00123", "", 15), ("123", "", 10), ("di (1)", "", 5)))
+    assert column(filled) == ["75", "50", ""]
+    assert (filled.unplaced, "--match 'di (1)'=ID" in filled.left_out[0][1]) == (1, True)
+
+
+def test_a_brightspace_group_reaches_each_member_who_handed_in(run):
+    text = BRIGHTSPACE.replace("#lee,Lee,Ann", "#dgo,Go,Di")
+    teams = marks_of("Brightspace", ("6", "Team 3 - Bo Chan; Di Go", 15), ("7", "B - Cy Fo", 9))
+    filled = run(text, teams)
+    assert column(filled) == ["", "15", "15"]
+    assert "--groups" in filled.notes[0][1]
+    assert "Cy Fo is not in the file" in filled.left_out[0][1]
+
+
+def test_brightspace_takes_names_in_the_order_that_the_download_uses(run):
+    text = BRIGHTSPACE.replace("#lee,Lee,Ann", "#lw,Wei,Li")
+    usual = marks_of("Brightspace", ("1", "Ann Lee", 1), ("2", "Bo Chan", 2), ("3", "Wei Li", 3))
+    assert column(filled := run(text, usual)) == ["1", "", "2"]
+    assert "the other way round" in filled.left_out[0][1]
+    turned = marks_of("Brightspace", ("1", "Lee Ann", 1), ("2", "Chan Bo", 2), ("3", "Wei Li", 3))
+    assert column(run(text, turned)) == ["1", "3", "2"]
 
 
 def test_match_can_be_repeated_and_never_fails_in_silence(run):

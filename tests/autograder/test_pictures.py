@@ -24,6 +24,7 @@ from autograder.intake.students import group_by_student
 
 PNG, OTHER, GIF = b"\x89PNG mine", b"\x89PNG another", b"GIF89a moving"
 SVG = '<svg xmlns="http://www.w3.org/2000/svg"><circle r="5" transform="scale(2)"/></svg>'
+BADGE = "https://colab.research.google.com/assets/colab-badge.svg"
 PLOTLY = {"application/vnd.plotly.v1+json": {"data": []}, "text/html": "<div></div>"}
 
 
@@ -53,11 +54,9 @@ def exporter():
 
 @pytest.fixture
 def marker(tmp_path, exporter):
-    def sees(mine, files=None, home="ann/"):
+    def sees(mine, files=None, home="ann/", name="hw.ipynb"):
         """The pictures on the marker's page, its text, and the rebuilt submission."""
-        files = {
-            home + name: data for name, data in {"hw.ipynb": mine.text(), **(files or {})}.items()
-        }
+        files = {home + each: data for each, data in {name: mine.text(), **(files or {})}.items()}
         (tmp_path / "in.zip").write_bytes(zipped(files))
         wanted = expected(shared_term(), NAME)
         with open_download(tmp_path / "in.zip") as found:
@@ -80,6 +79,9 @@ def marker(tmp_path, exporter):
         (lambda: writes("![a](attachment:p)", p=PNG), {}, PNG),
         (lambda: writes('<img src="attachment:p" width=300>', p=PNG), {}, PNG),
         (lambda: writes("![](attachment:my%20p)", **{"my p": PNG}), {}, PNG),
+        (lambda: writes("$x$ costs $5 ![](attachment:p) or $6", p=PNG), {}, PNG),
+        (lambda: writes("$$ ![](attachment:p)\n\n$$", p=PNG), {}, PNG),
+        (lambda: writes(f"[![Open]({BADGE})](https://a.org) ![](attachment:p)", p=PNG), {}, PNG),
         (lambda: writes("Attached.", p=PNG), {}, PNG),
         (lambda: writes(f"![a](data:image/png;base64,{b64(PNG)})"), {}, PNG),
         (lambda: writes(f"![][1]\n\n[1]: <data:image/gif;base64,{b64(GIF)}>"), {}, GIF),
@@ -131,6 +133,38 @@ def test_text_tables_and_printouts_raise_no_flag(marker):
     assert rebuilt.flags == []
     assert "mean 7" in text
     assert "![](p.png)" in text
+
+
+@pytest.mark.parametrize("plain", ["a  1\nb  2", "<pandas.io.formats.style.Styler at 0x7f>"])
+def test_colabs_table_is_shown_without_its_buttons(marker, plain):
+    rows = "<tr>\n<th>a</th>\n<td>1</td></tr><tr><th>b</th><td>2</td></tr>"
+    page = f"<table>{rows}</table><button onclick='go()'>{SVG}</button>"
+    images, text, rebuilt = marker(plots({"text/html": page, "text/plain": plain}))
+    assert (images, rebuilt.flags) == ([], [])
+    assert "a 1\nb 2" in text.replace("  ", " ")
+
+
+def test_files_of_other_attempts_come_too_unless_they_were_sent_again(marker):
+    first, second = (f"1-2 - Ann - Oct {day}, 2026 315 PM/" for day in (1, 2))
+    files = {"p.png": OTHER, "q.gif": GIF, "working.pdf": b"%PDF", "why.md": "By *symmetry*."}
+    files = {first + name: data for name, data in files.items()} | {second + "p.png": PNG}
+    images, text, rebuilt = marker(writes("![](p.png)"), files, name=second + "hw.ipynb", home="")
+    assert (images, "By symmetry." in text) == ([PNG, GIF], True)
+    assert "working.pdf" in rebuilt.flags[0][1]
+
+
+def test_what_was_added_to_a_locked_cell_stays_in_view(marker):
+    mine = paper()
+    mine.cell("test_draw_waits")["source"] += "\n# It looks flat.\nprint('seen')"
+    text = marker(mine)[1]
+    assert "It looks flat." in text
+    assert "print('seen')" in text
+
+
+def test_an_untouched_answer_is_no_zero_if_they_wrote_anywhere_else(marker):
+    mine = writes("YOUR ANSWER HERE")
+    mine.cells.insert(1, nbformat.v4.new_markdown_cell("All my answers are here."))
+    assert marker(mine)[2].blank == []
 
 
 def test_a_link_finds_the_right_one_of_several_files(marker):

@@ -45,13 +45,36 @@ def test_regrading_replaces_automatic_marks_and_keeps_hand_ones(term, tmp_path, 
     assert "1 unchanged" in grade(term, folder)
     assert scores(term) == {"ann": "1.5", "bob": "", "cat": "2.5"}
     statuses = [row["status"] for row in grades(term).values()]
-    assert statuses == ["check: resubmitted", "truncated", "graded"]
+    assert statuses == ["check: older version, resubmitted", "truncated", "graded"]
     assert "Say &lt;why&gt;." in feedback(term, "ann")
 
     assert "unchanged" not in grade(term, folder / "cat.ipynb", "--force")
     assert scores(term) == {"ann": "1.5", "bob": "", "cat": "2.5"}
     with pytest.raises(ValueError, match="another seed"):
         Term.start(term.root, seed=term.seed + 1)
+
+
+@pytest.mark.parametrize(
+    ("names", "order"),
+    [
+        (["leeann_11_5_hw", "leeann_11_6_hw"], [0, 1, 0]),
+        ([f"HW_al_attempt_2026-10-0{day}-09-00-00_hw" for day in (1, 2)], [1, 0]),
+    ],
+)
+def test_an_older_download_is_flagged_until_the_latest_is_graded(
+    term, tmp_path, no_warm_up, names, order
+):
+    papers = [paper(), paper()]
+    papers[1].cell("why_uniform")["source"] = "On second thoughts."
+    downloads = [hand_in(tmp_path / f"in{at}", **{names[at]: papers[at]}) for at in (0, 1)]
+
+    def status(*which):
+        for at in which:
+            grade(term, downloads[at])
+        return [row["status"] for row in grades(term).values()]
+
+    assert status(*order) == status(0) == ["check: older version"]
+    assert status(1) == ["graded"]
 
 
 def test_a_file_sent_in_place_of_an_upload_stays_until_the_upload_changes(
