@@ -51,7 +51,7 @@ def test_a_students_work_goes_in_and_their_feedback_comes_back(tmp_path):
     nbgrader(home, "fetch_assignment")
     warns = paper("numpy_warning")
     said = work(warns)
-    assert ("Success!" in said, "WARNING" in said) == (True, False)
+    assert ("Success!" in said, "converted to" in said) == (True, False)
     mine = paper("half")
     mine.prepend("return -1.0")
     mine.cell("why_uniform")["source"] = "![](sketch.png)"

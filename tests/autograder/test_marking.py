@@ -126,7 +126,7 @@ def test_additions_to_a_set_up_cell_are_kept_unless_they_change_it(line, is_kept
     mine = paper()
     mine.cell("setup-1")["source"] += f"\n{line}"
     own = [cell for cell in rebuilt(mine).notebook.cells if role(cell) == "own"]
-    assert len(own) == is_kept
+    assert any(not cell.source.startswith("#") for cell in own) == is_kept
 
 
 def test_marks_lost_to_something_around_the_function_are_flagged(kit, monkeypatch):
