@@ -99,8 +99,8 @@ class Report:
         total = self.totals
         if total.caught < CAUGHT * total.differ:
             yield f"only {total.caught} of the {total.differ} mutants that differ were caught"
-        if len(total.misnamed) > MISNAMED * total.caught:
-            yield f"{len(total.misnamed)} of {total.caught} mutants were told of another's mistake"
+        if len(total.misnamed) > MISNAMED * total.wrong:
+            yield f"{len(total.misnamed)} of {total.wrong} mutants were told of another's mistake"
         for check in (check for check in self.power if not check.met):
             yield (
                 f"{check.question}: {check.check} can hardly fail. It does not detect "
@@ -156,12 +156,13 @@ def calibrate(
 def examine(
     folder: Path, *, seed: int = 0, jobs: int | None = 1
 ) -> tuple[list[Mutants], list[Power]]:
-    """Judge the mutants of each question's right answers, and measure the power of its checks."""
-    if not hasattr(signal, "setitimer"):
-        raise ValueError("a mutant that hangs cannot be stopped on this system: use WSL")
+    """Judge the mutants of each question's right answers, and measure the power of its checks.
+
+    On Windows, which has no timer that can stop a mutant that hangs, there are no mutants.
+    """
     tasks = [(folder, name, seed) for name in _answers(folder)[0].questions]
     done = list(tqdm(_map(_examine, tasks, jobs), "mutants", len(tasks), leave=False, disable=None))
-    return [mutants for mutants, _ in done], [row for _, rows in done for row in rows]
+    return [row for rows, _ in done for row in rows], [row for _, rows in done for row in rows]
 
 
 def table(rows: list[Row]) -> str:
@@ -219,10 +220,11 @@ def _run(task: tuple[Path, list[tuple[int, Row]]]) -> list[tuple[str, float]]:
     return results
 
 
-def _examine(task: tuple[Path, str, int]) -> tuple[Mutants, list[Power]]:
+def _examine(task: tuple[Path, str, int]) -> tuple[list[Mutants], list[Power]]:
     folder, name, seed = task
     assignment, answers = _answers(folder)
     question, right = assignment.questions[name], answers[True][name]
     cells = master_notebook(assignment, 0).cells
     (source,) = [cell.source for cell in cells if cell.metadata.nbgrader.grade_id == name]
-    return hunt(question, right, source, seed), measure(question, right["model"], seed)
+    mutants = [hunt(question, right, source, seed)] if hasattr(signal, "setitimer") else []
+    return mutants, measure(question, right["model"], seed)

@@ -31,8 +31,7 @@ _TWINS = {a: b for pair in _PAIRS.split(",") for a, b in (pair.split(), pair.spl
 
 def mutants(definition: ast.FunctionDef) -> dict[str, str]:
     """The source of each distinct mutant of a function, with its change in a line."""
-    tree = copy.deepcopy(definition)
-    tree.decorator_list, tree.body = [], tree.body[bool(ast.get_docstring(tree)) :]
+    tree = _bare(definition)
     original = ast.unparse(tree)
     names = [node.arg for node in ast.walk(tree) if isinstance(node, ast.arg)]
     used = [node for node in ast.walk(tree) if isinstance(node, ast.Name)]
@@ -42,6 +41,37 @@ def mutants(definition: ast.FunctionDef) -> dict[str, str]:
         tree.body[:0] = ast.parse("rng = __import__('numpy').random.default_rng(0)").body
         sources.append(ast.unparse(tree))
     return {source: _difference(original, source) for source in sources if source != original}
+
+
+def mirrors(definition: ast.FunctionDef) -> dict[str, str]:
+    """The same for each twin that has 1 - U for one uniform draw, or -Z for one normal draw.
+
+    A twin's results differ from the function's, but have exactly the same distribution.
+    """
+    original, found = ast.unparse(_bare(definition)), {}
+    lines = original.encode().split(b"\n")  # columns count bytes
+    for node in ast.walk(ast.parse(original)):
+        match node:
+            case ast.Call(ast.Attribute(ast.Name("rng"), method), args, keywords):
+                sized_only = not args and all(each.arg == "size" for each in keywords)
+                centred = sized_only or (args and ast.unparse(args[0]) in ("0", "0.0"))
+                if method == "random" or (method == "uniform" and sized_only):
+                    mirror = b"(1 - %b)"
+                elif method == "standard_normal" or (method == "normal" and centred):
+                    mirror = b"(-%b)"
+                else:
+                    continue
+                row, start, end = node.lineno - 1, node.col_offset, node.end_col_offset
+                line = lines[row][:start] + mirror % lines[row][start:end] + lines[row][end:]
+                source = b"\n".join([*lines[:row], line, *lines[row + 1 :]]).decode()
+                found[source] = _difference(original, source)
+    return found
+
+
+def _bare(definition: ast.FunctionDef) -> ast.FunctionDef:
+    tree = copy.deepcopy(definition)
+    tree.decorator_list, tree.body = [], tree.body[bool(ast.get_docstring(tree)) :]
+    return tree
 
 
 def _changes(node: ast.AST, names: list[str]) -> Iterator[None]:

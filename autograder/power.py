@@ -16,7 +16,7 @@ from autograder.gather import run
 from autograder.questions import Question, derive_seed, false_alarm
 from autograder.verdict import Failure
 
-_SIZES = np.geomspace(1e-3, 10, 81).tolist()
+_SIZES = np.geomspace(1e-3, 100, 101).tolist()
 _RUNS = 3
 
 
@@ -44,7 +44,9 @@ def _shift(check: Any, outputs: Outputs, size: float) -> Outputs:
 
 
 def _miss(check: Any, outputs: Outputs, size: float) -> Outputs:
-    return {check.output: outputs[check.output] + size * np.abs(check.expected).max()}
+    runs = outputs[check.output]
+    scatter = runs.std(axis=0)  # an estimate that does not vary is measured against its own size
+    return {check.output: runs + size * np.where(scatter > 0, scatter, np.abs(check.expected))}
 
 
 def _bias(check: Any, outputs: Outputs, size: float) -> Outputs:
@@ -81,7 +83,7 @@ Spoil = Callable[[Any, Outputs, float], Outputs]
 _FAULTS: dict[type, tuple[str, Spoil, float]] = {
     checks.Follows: ("shift, of the standard deviation", _shift, 0.5),
     checks.RandomWalk: ("shift, of the standard deviation", _shift, 0.5),
-    checks.Near: ("shift, of the largest value", _miss, 0.5),
+    checks.Near: ("shift, of the scatter between runs", _miss, 20),
     checks.Unbiased: ("bias", _bias, 0.25),
     checks.HonestError: ("error in the standard error", _boast, 0.5),
     checks.ProperlyWeighted: ("error in the weights", _overweigh, 0.25),

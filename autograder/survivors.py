@@ -5,6 +5,7 @@ from __future__ import annotations
 import ast
 import contextlib
 import inspect
+import itertools
 import signal
 import textwrap
 import time
@@ -19,7 +20,7 @@ import numpy as np
 from autograder.checks import Close
 from autograder.evidence import Outputs
 from autograder.gather import run
-from autograder.mutation import mutants
+from autograder.mutation import mirrors, mutants
 from autograder.questions import Case, Question, derive_seed
 from autograder.verdict import ADVICE, Failure
 
@@ -27,7 +28,7 @@ CAUGHT = 0.98
 """The share of the mutants that differ from their original which must be caught."""
 
 MISNAMED = 0.02
-"""The share of the caught mutants that may be told of a mistake which is not theirs."""
+"""The share of the mutants with wrong results that may be told of a mistake which is not theirs."""
 
 Answer = Callable[..., Any]
 
@@ -39,7 +40,9 @@ class Mutants:
     """How the mutants for one question fared.
 
     Of those `caught`, some `crashed`: they raised an error, hung, or returned the wrong shape.
-    Those that passed either `agree` with their original on wider inputs, or are `missed`.
+    Those that passed either `agree` on wider inputs with their original, or with a twin that
+    mirrors its random numbers, or are `missed`. The `misnamed` were told of a classic mistake from
+    which they differ on wider inputs.
     """
 
     question: str
@@ -54,36 +57,38 @@ class Mutants:
     def differ(self) -> int:
         return self.caught + len(self.missed)
 
+    @property
+    def wrong(self) -> int:
+        """Those caught by their results, which alone can be given a diagnosis."""
+        return self.caught - self.crashed
+
 
 def hunt(question: Question, right: Mapping[str, Answer], cell: str, seed: int) -> Mutants:
     """Judge the mutants of the model answer in `cell`, and, if the question draws no random
     numbers, those of the other `right` answers that are plain functions."""
     found, start = Mutants(question.name), time.process_time()
     cases = question.plan(seed)
-    plain = {name: f for name, f in right.items() if inspect.isfunction(f)}
     random = any(case.random for case in cases)
-    wider = _Wider(question, [] if random else [*plain.values()], seed)
+    plain = {name: f for name, f in right.items() if inspect.isfunction(f) and not random}
+    wider = _Wider(question, [*plain.values()], seed)
     named = {name for case in cases for c in case.checks for name in getattr(c, "mistakes", ())}
     named |= set() if random else question.mistakes.keys() - ADVICE.keys()
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-        for variant, original in ({"model": right["model"]} if random else right).items():
-            if variant != "model" and variant not in plain:
-                continue
-            if not question.try_function(original, seed).passed:
-                continue  # its own runs report that
+        for variant, original in ({"model": right["model"]} | plain).items():
             source = cell if variant == "model" else textwrap.dedent(inspect.getsource(original))
-            seconds = 0.3 + 5 * _longest_call(question, original, seed)
-            for change, mutant in _built(source, original):
-                limited = _limited(mutant, seconds)
-                mistake, label = (
-                    question.try_function(limited, seed).mistake,
-                    f"{variant}: {change}",
-                )
+            original = inspect.unwrap(getattr(original, "py_func", original))
+            original = _defined(source, original, "")
+            if (allowances := _allowances(question, original, seed)) is None:
+                continue  # the runs of the right answers report that it fails
+            twins = [original, *(twin for _, twin in _built(source, original, mirrors))]
+            for change, mutant in _built(source, original, mutants):
+                mistake = question.try_function(_limited(mutant, allowances), seed).mistake
+                label, limited = f"{variant}: {change}", _limited(mutant, [max(allowances)])
                 found.caught += bool(mistake)
                 found.crashed += mistake in ("raised-error", "wrong-shape")
                 if mistake in named and not wider.agree(limited, question.mistakes.get(mistake)):
                     found.misnamed.append(f"{label}, called {mistake}")
-                elif not mistake and wider.agree(limited, original):
+                elif not mistake and any(wider.agree(limited, twin) for twin in twins):
                     found.agree += 1
                 elif not mistake:
                     found.missed.append(label)
@@ -91,42 +96,55 @@ def hunt(question: Question, right: Mapping[str, Answer], cell: str, seed: int) 
     return found
 
 
-def _built(source: str, original: Answer) -> Iterator[tuple[str, Answer]]:
-    original = inspect.unwrap(getattr(original, "py_func", original))
+def _built(
+    source: str, original: Answer, vary: Callable[[ast.FunctionDef], dict[str, str]]
+) -> Iterator[tuple[str, Answer]]:
+    """The answer with each change that `vary` makes to it, or to a helper in the same source."""
     definitions = [node for node in ast.parse(source).body if isinstance(node, ast.FunctionDef)]
-    for definition in (node for node in definitions if node.name == original.__name__):
-        for code, change in mutants(definition).items():
-            namespace = dict(original.__globals__)
-            try:
-                exec(code, namespace)
-            except Exception:  # it is not a function at all
-                continue
-            yield change, namespace[definition.name]
+    for code, change in (each for node in definitions for each in vary(node).items()):
+        try:
+            yield change, _defined(source, original, code)
+        except Exception:  # it is not a function at all
+            continue
 
 
-def _longest_call(question: Question, function: Answer, seed: int) -> float:
-    durations = [0.0]
+def _defined(source: str, original: Answer, code: str) -> Answer:
+    """The answer as plain Python, after `code` has replaced one of the functions in `source`."""
+    definitions = [node for node in ast.parse(source).body if isinstance(node, ast.FunctionDef)]
+    for definition in definitions:
+        definition.decorator_list = []  # compiled code that reads out of bounds would crash us
+    namespace = dict(original.__globals__)
+    exec(
+        compile(ast.Module([*definitions, *ast.parse(code).body], []), "<answer>", "exec"),
+        namespace,
+    )
+    return namespace[original.__name__]
+
+
+def _allowances(question: Question, function: Answer, seed: int) -> list[float] | None:
+    """The CPU seconds after which a mutant is taken to hang, call by call, if `function` passes."""
+    allowances = []
 
     def timed(*args: Any) -> Any:
         start = time.process_time()
         result = function(*args)
-        durations.append(time.process_time() - start)
+        allowances.append(0.3 + 10 * (time.process_time() - start))
         return result
 
-    question.try_function(timed, seed)
-    return max(durations)
+    return allowances if question.try_function(timed, seed).passed else None
 
 
-def _limited(function: Answer, seconds: float) -> Answer:
-    """The function, made to raise TimeoutError when one call has had so much CPU time."""
+def _limited(function: Answer, allowances: list[float]) -> Answer:
+    """The function, made to raise TimeoutError when a call has used up its CPU seconds."""
+    seconds = itertools.chain(allowances, itertools.repeat(max(allowances)))
 
     def stop(*_: object) -> None:
         raise TimeoutError
 
     def call(*args: Any) -> Any:
         previous = signal.signal(signal.SIGVTALRM, stop)
-        signal.setitimer(signal.ITIMER_VIRTUAL, seconds)
         try:
+            signal.setitimer(signal.ITIMER_VIRTUAL, next(seconds))
             return function(*args)
         finally:
             signal.setitimer(signal.ITIMER_VIRTUAL, 0)
@@ -144,7 +162,7 @@ class _Wider:
 
     def __init__(self, question: Question, judges: list[Answer], seed: int) -> None:
         self._question, self._seed = question, seed
-        self._judges = [_limited(judge, 1) for judge in judges]
+        self._judges = [_limited(judge, [1]) for judge in judges]
         self._known: dict[tuple[Answer, Case], Outputs | None] = {}
 
     @cached_property
@@ -166,13 +184,17 @@ class _Wider:
         """Whether the two give the same results, from the same random numbers."""
         if reference is None:
             return False
+        compared = False
         for case in self.cases:
             if (reference, case) not in self._known:
-                self._known[reference, case] = _outputs(_limited(reference, 30), case)
+                self._known[reference, case] = _outputs(
+                    _limited(reference, [self._question.seconds]), case
+                )
             expected = self._known[reference, case]
             if expected and not _same(case, _outputs(mutant, case), expected):
                 return False
-        return True
+            compared |= bool(expected)
+        return compared
 
 
 def _distorted(case: Case, rng: np.random.Generator) -> Case:

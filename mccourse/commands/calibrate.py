@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,6 +11,7 @@ from mccourse._paths import course_root
 
 if TYPE_CHECKING:
     from autograder.calibration import Report
+    from autograder.power import Power
 
 _MARKER = "<!-- `mccourse calibrate --save` writes everything below this line. -->"
 
@@ -45,7 +47,10 @@ def run(args: argparse.Namespace) -> int:
         options = {"seed": args.seed, "jobs": args.jobs}
         rows = calibrate(folder, runs=args.runs, right_runs=args.right_runs, **options)
         report = Report(rows, *examine(folder, **options))
-        print(f"{name}\n\n{table(rows)}\n\n{_tables({name: report})}")
+        power = _power_table([(f"`{row.question}`: `{row.check}`", [row]) for row in report.power])
+        print(name, table(rows), power, _summary({name: report}), sep="\n\n", end="\n\n")
+        if not report.mutants:
+            print("No mutants were tried: that needs Linux or macOS.")
         total = report.totals
         for label, changes in (("Missed", total.missed), ("Misnamed", total.misnamed)):
             print(*(f"{label}: {change}\n" for change in changes), sep="", end="")
@@ -64,12 +69,16 @@ def _update_manual(root: Path) -> None:
     page = root / "docs" / "calibration.md"
     if page.is_file():
         saved = sorted(root.glob("assignments/*/calibration.json"))
-        tables = _tables({path.parent.name: Report.load(path) for path in saved})
+        reports = {path.parent.name: Report.load(path) for path in saved}
+        kinds: dict[str, list[Power]] = {}
+        for row in (row for report in reports.values() for row in report.power):
+            kinds.setdefault(f"`{row.check.partition('(')[0]}`", []).append(row)
+        tables = f"{_summary(reports)}\n\n{_power_table(sorted(kinds.items()))}"
         head = page.read_text(encoding="utf-8").partition(_MARKER)[0]
-        page.write_text(f"{head}{_MARKER}\n\n{tables}", encoding="utf-8")
+        page.write_text(f"{head}{_MARKER}\n\n{tables}\n", encoding="utf-8")
 
 
-def _tables(reports: dict[str, Report]) -> str:
+def _summary(reports: dict[str, Report]) -> str:
     answers = [
         "| Assignment | Right runs | False failures | Mistakes | Least caught | CPU minutes |",
         "|---|--:|--:|--:|--:|--:|",
@@ -77,10 +86,6 @@ def _tables(reports: dict[str, Report]) -> str:
     mutants = [
         "| Assignment | Mutants | Agree | Missed | Caught | Caught, of those that run | Misnamed |",
         "|---|--:|--:|--:|--:|--:|--:|",
-    ]
-    power = [
-        "| Question | Check | Error | Smallest found | In the required cases |",
-        "|---|---|---|--:|--:|",
     ]
     for name, report in reports.items():
         rows, total = report.answers, report.totals
@@ -94,15 +99,24 @@ def _tables(reports: dict[str, Report]) -> str:
         mutants.append(
             f"| `{name}` | {total.differ + total.agree} | {total.agree} | {len(total.missed)} "
             f"| {_share(total.caught, total.differ)} "
-            f"| {_share(total.caught - total.crashed, total.differ - total.crashed)} "
-            f"| {_share(len(total.misnamed), total.caught)} |"
+            f"| {_share(total.wrong, total.wrong + len(total.missed))} "
+            f"| {len(total.misnamed)} of {total.wrong} |"
         )
-        power += [
-            f"| `{row.question}` | `{row.check}` | {row.fault} | {_percent(row.best)} "
-            f"| {_percent(row.required)} |"
-            for row in report.power
-        ]
-    return "\n\n".join("\n".join(lines) for lines in (answers, mutants, power) if lines[2:]) + "\n"
+    return "\n\n".join("\n".join(lines) for lines in (answers, mutants))
+
+
+def _power_table(groups: list[tuple[str, list[Power]]]) -> str:
+    def span(sizes: list[float | None]) -> str:
+        ends = sorted(set(sizes), key=lambda size: math.inf if size is None else size)
+        return " to ".join(map(_percent, ends[:1] + ends[1:][-1:]))
+
+    lines = ["| Check | Error | Smallest found | In the required cases |", "|---|---|--:|--:|"]
+    lines += [
+        f"| {label} | {rows[0].fault} | {span([row.best for row in rows])} "
+        f"| {span([row.required for row in rows])} |"
+        for label, rows in groups
+    ]
+    return "\n".join(lines) if groups else "No check of a known kind is statistical."
 
 
 def _share(part: int, whole: int) -> str:
