@@ -27,6 +27,11 @@ def never_repeats(case: Case) -> bool:
     return continuous and case.random and len(case.calls) == 1
 
 
+def can_tell(case: Case) -> bool:
+    """Whether a known mistake could be ruled out here. If not, a diagnosis need not run it."""
+    return not case.random or any(getattr(check, "mistakes", None) for check in case.checks)
+
+
 def require_fresh_draws(case: Case, record: Record) -> None:
     """Refuse an answer that left rng alone and gave the same draws on a second call."""
     if _repeats_itself(case, record):
@@ -80,7 +85,8 @@ def _repeats_itself(case: Case, record: Record) -> bool:
 
 def _fits(question: Question, case: Case, outputs: Outputs) -> dict[str, bool]:
     """For each mistake whose effect on this case is known, whether the outputs show that effect."""
-    fits = {
+    # A mistake that gives no result here is not that of an answer which does.
+    fits = dict.fromkeys(() if case.random else question.advice, False) | {
         name: all(_alike(case, key, outputs[key], wrong[key]) for key in _keys(case))
         for name, wrong in question.lookalikes(case).items()
     }

@@ -29,7 +29,7 @@ this notebook: the cell after each function tries it and explains what it finds.
 notebook alone.
 
 Marking tries further cases, the same for everyone, and each function is marked on its own: it
-earns its points if it passes them all. Lists will do for arrays.
+earns its points if it passes them all. You may return lists for arrays.
 
 - Take random numbers from the `rng` that you are given, in any order you like. A function that
   seeds its own generator, and so repeats its draws from call to call, earns nothing.

@@ -225,7 +225,9 @@ class Question:
                         check(outputs, alpha)
                     diagnosis.require_fresh_draws(case, record)
                 except Failure as failure:
-                    others = itertools.chain(seen, pending)
+                    telling = [i for i, each in enumerate(cases) if diagnosis.can_tell(each)]
+                    more = max(0, max(telling, default=0) - cases.index(case))
+                    others = itertools.chain(seen, itertools.islice(pending, more))
                     name = diagnosis.recognise(self, case, record, others)
                     return self._refuse(case, failure, name or failure.mistake)
                 seen.append((case, record))

@@ -92,6 +92,9 @@ def metropolis(rng, data):
     yield walk(*start, 2400, span, wrong, visible=True)
     yield walk(*start, 20_000, span, wrong, optional=True)
     yield walk("from far out in the tail", positive, 90 * unit, unit / 2, 90, span, visible=True)
+    title = "from where one step gains thousands in log-density"
+    yield walk(title, normal(0.5, 0.01), -1.0, 0.3, 60, (0.43, 0.57), visible=True)
+    yield walk("from the whole number 0", normal(0.1, 0.2), 0, 0.4, 200, (-1.3, 1.5), visible=True)
 
     exact = ar1.posterior(data["series"])
     mean, sd = float(exact.mean()), float(exact.std())
@@ -157,6 +160,7 @@ def mean_interval(rng, data):
         (correlated(rng, -0.3, 5000), rng.uniform(-0.6, -0.3)),
         (-1e-5 * correlated(rng, 0, 777), 0.0),
         (1e3 * correlated(rng, 0.99, 3000), rng.uniform(150, 250)),
+        (correlated(rng, 0.999, 2000), rng.uniform(750, 850)),  # worth two and a half draws
         (data["series"], rng.uniform(1, 3)),
     ):
         n = draws.size

@@ -5,7 +5,7 @@ import math
 import warnings
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, special
 
 from autograder import RNG, Case, Close, Frequencies, HonestError, Unbiased, portable, question
 from mclib.models import coalescent
@@ -164,13 +164,16 @@ def forward_probability(rng, data):
 
 @question(points=3, section=MODEL, forbidden=["simulate"])
 def simulate_sample(rng, data):
-    two, three = matrix(rng, 2), matrix(rng, 3)
+    two, flips = matrix(rng, 2), np.array([[0.1, 0.9], [0.8, 0.2]])
+    # With two types, many wrong ways of choosing a lineage give the right law. A cycle shows them.
+    cycle = 0.2 * np.eye(4) + 0.8 * np.roll(np.eye(4), 1, axis=1)
     for mutation, size, theta, sizes in (
         (two, 3, 1.5, [1500]),
-        (two, 2, 0.3, [500]),
+        (two, 2, 0.3, [500, 2000]),
+        (flips, 2, 2.0, [200, 1500]),
         (two, 9, 3.0, [150]),
         (data["mutation_matrix"], 3, 1.5, [300, 2000]),
-        (three, 4, 1.0, [500, 5000]),
+        (cycle, 4, 0.7, [400, 4000]),
     ):
         k, theta = len(mutation), theta * rng.uniform(0.9, 1.1)
         outcomes = states(k, [size])
@@ -182,7 +185,7 @@ def simulate_sample(rng, data):
                 {"counts": (k,)},
                 [Frequencies("counts", np.array(outcomes), np.array(exact))],
                 repeats=repeats,
-                visible=repeats == 1500,
+                visible=repeats == 1500 and size == 3,
                 optional=repeats > sizes[0],
                 given=given(up_to(k, size), theta, mutation, "forward_probability"),
             )
@@ -250,6 +253,7 @@ def log_likelihood_at(rng):
         (1, 2, -1.0, 1, 4.0),
         (5, 6, -3.0, 1, 0.0),
         (40, 7, -5000.0, 2000, 6.0),
+        (3, 5, -9.0, 1, 400.0),
     ):
         theta0 = 10 ** rng.uniform(-0.5, 0.5)
         log_weights, counts = rng.normal(offset, spread, n), rng.poisson(rate, (n, size - 1))
@@ -262,13 +266,18 @@ def log_likelihood_at(rng):
             [(float(theta), theta0, log_weights, counts) for theta in thetas],
             {"log_likelihood": ()},
             [Close("log_likelihood", expected, rtol=1e-9)],
-            visible=n == 6,
+            visible=n in (3, 6),
         )
 
 
 @question(points=3, section=MODEL, forbidden=["maximum"])
 def maximum_likelihood(rng):
     usual, peak, offset = rng.uniform([2, 1.5, -900], [4, 3, -800]).tolist()
+
+    def below_top(drop):
+        """The two places at which the usual curve is this far below its top."""
+        return -peak * special.lambertw(-math.exp(-1 - drop / usual), [0, -1]).real
+
     for title, shape, unit, low, high in (
         ("a skewed curve", usual, 1, 0.1, 20.0),
         ("a curve that is still within 2 of its top at high", usual, 1, 0.05, 1.5 * peak),
@@ -276,6 +285,8 @@ def maximum_likelihood(rng):
         ("a curve that is within 2 of its top at low", usual, 1, 0.7 * peak, 20.0),
         ("a curve that falls all the way from low", usual, 1, 1.5 * peak, 30.0),
         ("a curve that is within 2 of its top everywhere", 0.1, 1, 0.5, 10.0),
+        ("a curve that is 1.9 below its top at both ends", usual, 1, *below_top(1.9).tolist()),
+        ("a curve that is 2.1 below its top at both ends", usual, 1, *below_top(2.1).tolist()),
         ("a narrow curve", 150.0, 1, 0.1, 20.0),
         ("a curve with its top in the hundreds", usual, 100, 0.1, 20.0),
         ("a curve with its top below a half", usual, 0.1, 0.1, 20.0),

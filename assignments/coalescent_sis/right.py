@@ -205,11 +205,11 @@ def both_probabilities_in_full(theta, theta0, log_weights, mutation_counts):
 
 @solves("log_likelihood_at")
 def history_by_history(theta, theta0, log_weights, mutation_counts):
-    top, total = max(log_weights), 0
-    for log_weight, row in zip(log_weights, mutation_counts.tolist(), strict=True):
-        factors = (((j + theta0) / (j + theta)) ** (c + 1) for j, c in enumerate(row, 1))
-        total += math.exp(log_weight - top) * math.prod(factors) * (theta / theta0) ** sum(row)
-    return top + math.log(total / len(log_weights))
+    terms = []
+    for term, row in zip(log_weights, mutation_counts.tolist(), strict=True):
+        term += sum((c + 1) * math.log((j + theta0) / (j + theta)) for j, c in enumerate(row, 1))
+        terms.append(term + sum(row) * math.log(theta / theta0))
+    return max(terms) + math.log(statistics.fmean(math.exp(term - max(terms)) for term in terms))
 
 
 @solves("maximum_likelihood")

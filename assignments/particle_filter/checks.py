@@ -188,6 +188,7 @@ def kalman_filter(rng, data):
         problem(25, [0, 1], 1e-5, a=1.05),
         problem(150, [], 1e3),  # the likelihood underflows
         (survey, 0.8, 0.25, 0.3, 0.0, 0.7),
+        (np.array([1, 0, 90, 2, -1]), *problem(1, [])[1:]),  # so does one outlier's density
     ):
         returns = {"means": y.shape, "variances": y.shape, "log_likelihood": ()}
         floors = 1e-8 * math.sqrt(model[1]), 0, 1e-8
@@ -196,7 +197,7 @@ def kalman_filter(rng, data):
             for name, value, floor in zip(returns, exact_filter(y, *model), floors, strict=True)
         ]
         title = f"{y.size} observations, {np.isnan(y).sum()} of them missing"
-        yield Case(title, (y, *model), returns, checks, visible=y.size in (6, 8))
+        yield Case(title, (y, *model), returns, checks, visible=y.size in (5, 6, 8))
 
 
 @question(points=3, section=FILTER, forbidden=["reweight"])
@@ -214,6 +215,7 @@ def reweight(rng):
         problem(1, -3.0),
         problem(1000, 900.0, [0, -1]),
         ("old weights that are zero or underflow", rare, rng.normal([5, 0, -1000, -1000])),
+        ("new weights that underflow", np.log([0.2, 0.3, 0.5]), rng.normal([-900, 0, -2000])),
     ):
         products = log_weights + log_likelihoods
         log_sum = np.logaddexp.reduce(products)
@@ -222,7 +224,7 @@ def reweight(rng):
             (log_weights, log_likelihoods),
             {"log_weights": products.shape, "log_sum": ()},
             [Close("log_weights", products - log_sum), Close("log_sum", log_sum, rtol=1e-9)],
-            visible=products.size in (6, 7),
+            visible=products.size in (3, 6, 7),
         )
 
 
@@ -314,11 +316,13 @@ def bootstrap_filter(rng, data):
 @question(points=2, section="10_filtering")
 def ricker_step(rng):
     def moved(x, growth, capacity):
-        return np.log(np.exp(x) * np.exp(growth - growth * np.exp(x) / capacity))
+        return x + growth - growth * np.exp(x - math.log(capacity))
 
     model = rng.uniform([1.5, 100], [2.5, 300]).tolist()
     for n, (growth, capacity) in ((8, model), (1, (2.0, 200)), (300, (0.3, 0.5))):
         x = math.log(capacity) + rng.uniform(-6, 1.5, n)
+        if n == 8:
+            x[:2] = -1000, math.log(1000 * capacity)
         check = Close("x", moved(x, growth, capacity), atol=1e-7)
         title = f"{n} particles with next to no noise"
         yield Case(title, (x, growth, capacity, 1e-20, RNG), {"x": (n,)}, [check], visible=n == 8)

@@ -97,9 +97,8 @@ def stratified_when_needed(initial, transition, log_likelihood, y, n, rng):
 
 
 @solves("ricker_step")
-def on_the_natural_scale(x, growth, capacity, sigma, rng):
-    moths = np.exp(x)
-    return np.log(moths * np.exp(growth * (1 - moths / capacity)) * rng.lognormal(0, sigma, len(x)))
+def lognormal_noise(x, growth, capacity, sigma, rng):
+    return x + growth * (1 - np.exp(x) / capacity) + np.log(rng.lognormal(0, sigma, len(x)))
 
 
 @solves("ricker_step")

@@ -156,6 +156,8 @@ def pareto_quantile(rng, data):
         (u, alpha, low, np.inf),
         (u, 1e-13, low, high),
         (u[1:2], 1e-4, 1e-3 * low, 1e3 * high),
+        (u, 3e-6, 1e-3 * low, 1e3 * high),
+        (0.9 * u, 0.05, 1e6 * low, np.inf),
         (u, 1e-11, 1e6 * low, 1.1e6 * low),
         (u, 12 * alpha, 0.1 * low, high),
         (u[:-1], alpha / 5, 1e-9 * low, np.inf),
@@ -223,9 +225,10 @@ def log_cover(rng, data):
     yield cover("the storms' posterior", *storms, -2.0, 4.0, math.log(total / years))
     # The highest peak takes every place in turn, so that no grid is lucky with all of them.
     for turn in range(12):
-        low, length = rng.uniform(0, 5), float(rng.choice([8, 20, 400]))
+        low, length = rng.uniform(0, 5), (8, 0.1, 400, 0.1, 20)[turn % 5]
         places = low + length * (np.arange(6) + rng.uniform(0.2, 0.8, 6)) / 6
-        heights = rng.choice([-850, 850]) - rng.uniform(0.6, 1.5, 6) * (np.arange(6) != turn % 6)
+        lower = rng.uniform(0.01, 0.02, 6) * rng.permutation([1, 1, 1, 50, 50, 100])
+        heights = rng.choice([-850, 850]) - lower * (np.arange(6) != turn % 6)
         target, high = peaks_over(mean, places, heights, length / 100), low + length
         title = f"six narrow peaks between {low:.3g} and {high:.3g}"
         yield cover(title, target, smooth[1], low, high, places[turn % 6], visible=turn < 4)

@@ -141,6 +141,9 @@ def samc_walk(rng, data):
     regions = np.array([2, 0, 0, 1, 3, 1])
     yield walk("six", log_mass, regions, 5, 3, 2000, visible=True)
     yield walk("six, many times", log_mass + 900, regions, 4, 2, 2, repeats=500)
+    yield walk(
+        "six on a steep slope", log_mass + 900 * np.arange(6), regions, 4, 0, 60, visible=True
+    )
     yield walk("two", log_mass[:2], np.array([1, 0]), 2, 1, 500, level=2000.0)
     bands = np.searchsorted(np.arange(1.0, 20.0, 2.0), energies(data))
     yield walk("the memory cell", -energies(data), bands, 11, 0, 1500)

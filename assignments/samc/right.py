@@ -48,7 +48,7 @@ def numbers_drawn_in_advance(log_mass, regions, m, update, x0, n, rng):
     for t, (u, step) in enumerate(moves, 1):
         x, working = states[-1], log_mass - thetas[-1][regions]
         y = min(max(x + step, 0), len(log_mass) - 1)
-        states.append(y if u < math.exp(working[y] - working[x]) else x)
+        states.append(y if u < math.exp(min(working[y] - working[x], 0)) else x)
         thetas.append(update(thetas[-1], regions[states[-1]], t))
     return states[1:], thetas[1:]
 

@@ -134,8 +134,15 @@ def log_posterior(rng, data):
     stiffnesses = np.linspace(0.4, 1.5, 5) + rng.uniform(0, 0.1)
     responses = np.array([sdof.response(k, data["force"]).acceleration for k in stiffnesses])
     swings = [(free_swing(n), rng.normal(free_swing(n)(0.8))) for n in (30, 1, 1601)]
-    for predict, observed in (*swings, (recorded(stiffnesses, responses), data["observed"])):
-        values = stiffnesses if observed.size < 100 else stiffnesses[::2]
+    problems = [
+        (*swing, stiffnesses if swing[1].size < 100 else stiffnesses[::2]) for swing in swings
+    ]
+    signed = np.array([-0.2, 0.0, 0.8])
+    for predict, observed, values in (
+        *problems,
+        (recorded(signed, rng.normal(size=(3, 4))), rng.normal(size=4), signed),
+        (recorded(stiffnesses, responses), data["observed"], stiffnesses[::2]),
+    ):
         expected = stats.norm.logpdf(observed, [predict(k) for k in values]).sum(axis=1)
         expected += stats.norm.logpdf(values, 1, 0.1)
         yield Case(
@@ -143,7 +150,7 @@ def log_posterior(rng, data):
             [(float(k), observed, predict) for k in values],
             {"log_posterior": ()},
             [Close("log_posterior", expected, atol=1e-6, up_to_constant=True)],
-            visible=observed.size == 30,
+            visible=observed.size in (4, 30),
         )
 
 

@@ -12,7 +12,7 @@ from support.notebooks import student_notebook
 
 from autograder import visible
 from autograder.assignment import find_assignments, load_assignment
-from autograder.calibration import Row, calibrate
+from autograder.calibration import Report, calibrate
 from autograder.gather import gather
 from autograder.master import master_notebook, run_answers
 from autograder.wire import encode
@@ -60,11 +60,12 @@ def test_the_saved_calibration_covers_every_answer_and_meets_the_targets(assignm
         for name, question in assignment.questions.items()
         for variant in ("model", *others[name], *question.mistakes)
     ]
-    saved = [Row(**row) for row in json.loads((assignment.folder / "calibration.json").read_text())]
-    assert [(row.question, row.variant) for row in saved] == names, (
-        "run `mccourse calibrate --save`"
-    )
-    assert all(row.met and (row.right or row.runs >= 100) for row in saved)
+    saved = Report.load(assignment.folder / "calibration.json")
+    advice = "run `mccourse calibrate --save`"
+    assert [(row.question, row.variant) for row in saved.answers] == names, advice
+    assert [row.question for row in saved.mutants] == [*assignment.questions], advice
+    assert [*saved.objections()] == []
+    assert all(row.right or row.runs >= 100 for row in saved.answers)
 
 
 def test_each_model_answer_passes_although_the_others_are_wrong(assignment, master):

@@ -1,6 +1,7 @@
 """Answers in students' styles that were once marked wrongly. A model wrote them."""
 
 import functools
+import math
 import textwrap
 from pathlib import Path
 
@@ -21,15 +22,15 @@ def course(name):
     return assignment, master_notebook(assignment, 5)
 
 
-def mark(place, source, seed=5):
-    """The verdict on the cases that no answer is spared. `model` is the model answer."""
+def mark(place, source, seed=5, seconds=0):
+    """The verdict, by default on the required cases alone. `model` is the model answer."""
     name, function = place.split(".")
     assignment, master = course(name)
     namespace = run_answers(master)
     namespace["model"] = namespace[function]
     exec("from scipy import stats\n" + textwrap.dedent(source), namespace)
     question = assignment.questions[function]
-    return question.judge(seed, gather(question.request(seed, seconds=0), namespace))
+    return question.judge(seed, gather(question.request(seed, seconds=seconds), namespace))
 
 
 def edited(place, old, new):
@@ -135,13 +136,108 @@ WRONG = {
         "rng.uniform(0, 1 / n)",
         "wrong-frequencies",
     ),
+    "a whole number of effective draws": (
+        "ar1_mh.mean_interval",
+        "* (1 + gamma) / len(draws)",
+        "/ int(len(draws) / (1 + gamma))",
+        "wrong-value",
+    ),
+    "a Metropolis ratio that overflows": (
+        "ar1_mh.metropolis",
+        "math.log(1 - rng.random()) <= log_f_y - log_f",
+        "rng.random() < math.exp(log_f_y - log_f)",
+        "raised-error",
+    ),
+    "the same in SAMC": (
+        "samc.samc_walk",
+        "math.log(1 - rng.random()) <= log_ratio",
+        "rng.random() < math.exp(log_ratio)",
+        "raised-error",
+    ),
+    "states of the type of x0": ("ar1_mh.metropolis", "empty(n)", "full(n, x0)", "never-moves"),
+    "a shift by the largest old weight": (
+        "coalescent_sis.log_likelihood_at",
+        "special.logsumexp(log_weights + change)",
+        "log_weights.max() + np.log(np.exp(log_weights - log_weights.max() + change).sum())",
+        "not-finite",
+    ),
+    "any gene dropped after the last split": (
+        "coalescent_sis.simulate_sample",
+        "bincount(genes,",
+        "bincount(rng.permutation([*genes, genes[i]])[1:],",
+        "wrong-frequencies",
+    ),
+    "every event befalls the first lineage": (
+        "coalescent_sis.simulate_sample",
+        "int(m * rng.random())",
+        "0",
+        "wrong-frequencies",
+    ),
+    "the log of a density": (
+        "particle_filter.kalman_filter",
+        "0.5 * (math.log(2 * math.pi * (p + r)) + (seen - m) ** 2 / (p + r))",
+        "-np.log(stats.norm.pdf(seen, m, math.sqrt(p + r)))",
+        "wrong-value",
+    ),
+    "means of the type of y": (
+        "particle_filter.kalman_filter",
+        "np.empty(len(y))",
+        "np.zeros_like(y)",
+        "wrong-value",
+    ),
+    "the log of a softmax": (
+        "particle_filter.reweight",
+        "products - log_sum,",
+        "np.log(special.softmax(products)),",
+        "wrong-value",
+    ),
+    "a step on the natural scale": (
+        "particle_filter.ricker_step",
+        "return x +",
+        "return np.log(np.exp(x)) +",
+        "wrong-value",
+    ),
+    "a fixed spacing": (
+        "rejection_ars.log_cover",
+        "    grid =",
+        "    x = np.append(np.arange(low, high, 1e-4), high)\n"
+        "    return np.max(log_density(x) - log_trial(x))\n    grid =",
+        "wrong-value",
+    ),
+    "the best of a hundred points, refined": (
+        "rejection_ars.log_cover",
+        "    best =",
+        "    grid, ratios = np.pad(grid[::20], 950, 'edge'), np.pad(ratios[::20], 950)\n"
+        "    best = 950 + ratios[950:-950].argmax()\n    _ =",
+        "wrong-value",
+    ),
+    "a large number for infinity": (
+        "rejection_ars.pareto_quantile",
+        "high / low",
+        "min(high, 1e12) / low",
+        "wrong-value",
+    ),
+    "the limit for tiny alpha, taken too soon": (
+        "rejection_ars.pareto_quantile",
+        "return low",
+        "return low * (high / low) ** u if alpha < 1e-4 else low",
+        "wrong-value",
+    ),
+    "a prior cut off at zero": (
+        "sdof_iis.log_posterior",
+        "return -0.5",
+        "return -np.inf if k <= 0 else -0.5",
+        "wrong-value",
+    ),
 }
 
 
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize("fault", WRONG)
 def test_wrong_answers_fail_and_are_told_nothing_false(fault):
     place, old, new, diagnosis = WRONG[fault]
-    assert mark(place, edited(place, old, new)).mistake == diagnosis
+    seconds = math.inf if place.endswith("simulate_sample") else 0
+    assert mark(place, edited(place, old, new), seconds=seconds).mistake == diagnosis
 
 
 @pytest.mark.parametrize("seed", range(10))
