@@ -77,47 +77,58 @@ def hunt(question: Question, right: Mapping[str, Answer], cell: str, seed: int) 
         for variant, original in ({"model": right["model"]} | plain).items():
             source = cell if variant == "model" else textwrap.dedent(inspect.getsource(original))
             original = inspect.unwrap(getattr(original, "py_func", original))
-            original = _defined(source, original, "")
+            original = _defined(source, original)
             if (allowances := _allowances(question, original, seed)) is None:
                 continue  # the runs of the right answers report that it fails
-            twins = [original, *(twin for _, twin in _built(source, original, mirrors))]
-            for change, mutant in _built(source, original, mutants):
+            twins = _twins(source, original)
+            for change, code, mutant in _built(source, original, mutants):
                 mistake = question.try_function(_limited(mutant, allowances), seed).mistake
-                label, limited = f"{variant}: {change}", _limited(mutant, [max(allowances)])
+                label, longest = f"{variant}: {change}", [max(allowances)]
                 found.caught += bool(mistake)
                 found.crashed += mistake in ("raised-error", "wrong-shape")
-                if mistake in named and not wider.agree(limited, question.mistakes.get(mistake)):
-                    found.misnamed.append(f"{label}, called {mistake}")
-                elif not mistake and any(wider.agree(limited, twin) for twin in twins):
-                    found.agree += 1
+                if mistake in named:
+                    forms = (_limited(twin, longest) for twin in _twins(code, mutant))
+                    if not any(wider.agree(form, question.mistakes.get(mistake)) for form in forms):
+                        found.misnamed.append(f"{label}, called {mistake}")
                 elif not mistake:
-                    found.missed.append(label)
+                    if any(wider.agree(_limited(mutant, longest), twin) for twin in twins):
+                        found.agree += 1
+                    else:
+                        found.missed.append(label)
     found.cpu_seconds = round(time.process_time() - start, 1)
     return found
 
 
+def _twins(source: str, answer: Answer) -> list[Answer]:
+    return [answer, *(twin for _, _, twin in _built(source, answer, mirrors))]
+
+
 def _built(
     source: str, original: Answer, vary: Callable[[ast.FunctionDef], dict[str, str]]
-) -> Iterator[tuple[str, Answer]]:
-    """The answer with each change that `vary` makes to it, or to a helper in the same source."""
-    definitions = [node for node in ast.parse(source).body if isinstance(node, ast.FunctionDef)]
-    for code, change in (each for node in definitions for each in vary(node).items()):
-        try:
-            yield change, _defined(source, original, code)
-        except Exception:  # it is not a function at all
-            continue
+) -> Iterator[tuple[str, str, Answer]]:
+    """Each change that `vary` makes to a function in `source`, the new source, and its answer."""
+    definitions = _definitions(source)
+    parts = [*map(ast.unparse, definitions)]
+    for place, definition in enumerate(definitions):
+        for varied, change in vary(definition).items():
+            code = "\n".join([*parts[:place], varied, *parts[place + 1 :]])
+            try:
+                yield change, code, _defined(code, original)
+            except Exception:  # it is not a function at all
+                continue
 
 
-def _defined(source: str, original: Answer, code: str) -> Answer:
-    """The answer as plain Python, after `code` has replaced one of the functions in `source`."""
+def _definitions(source: str) -> list[ast.FunctionDef]:
+    """The functions, undecorated: compiled code that read out of bounds would crash us."""
     definitions = [node for node in ast.parse(source).body if isinstance(node, ast.FunctionDef)]
     for definition in definitions:
-        definition.decorator_list = []  # compiled code that reads out of bounds would crash us
+        definition.decorator_list = []
+    return definitions
+
+
+def _defined(source: str, original: Answer) -> Answer:
     namespace = dict(original.__globals__)
-    exec(
-        compile(ast.Module([*definitions, *ast.parse(code).body], []), "<answer>", "exec"),
-        namespace,
-    )
+    exec(compile(ast.Module([*_definitions(source)], []), "<answer>", "exec"), namespace)
     return namespace[original.__name__]
 
 

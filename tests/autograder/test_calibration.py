@@ -15,7 +15,6 @@ from autograder.power import measure
 from autograder.survivors import hunt
 from mccourse.cli import main
 
-
 SQUARED = "def squared(x):\n    return x ** 2"
 
 
@@ -128,7 +127,7 @@ def test_the_command_reports_on_an_instructors_assignment(tmp_path, monkeypatch,
     assert "`draw_waits`: `Follows(waits)`" in capsys.readouterr().out
     report = Report.load(tmp_path / "assignments" / "waiting_times" / "calibration.json")
     assert report.totals.caught >= 30
-    assert 0.02 < report.power[0].best < 0.05
+    assert report.power[0].met
     assert "| `waiting_times` | " in (tmp_path / "docs" / "calibration.md").read_text()
 
 
