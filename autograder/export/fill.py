@@ -102,10 +102,9 @@ def fill(
         for row in each.rows:
             old = book.mark(row, target)
             rivals = [other for other in claims[row] if other is not standing]
-            # Canvas may file a group under another member in a later download.
-            rivals += [other for other in teammates[each.team] if other.score != standing.score]
-            if why := book.closed(row, target) or _objection(book, standing, rivals, mark, points):
-                whose = f"{book.label(row)}: " * (len(each.rows) > 1)
+            why = book.closed(row, target) or _objection(book, standing, rivals, mark, points)
+            if why := why or _refiled(standing, teammates[each.team]):
+                whose = f"{book.label(row)}: " * (len(each.rows) > 1 or bool(each.team))
                 kept = f"; the file's {old} is unchanged" * (as_number(old) is not None)
                 filled.left_out.append((standing.student, f"{whose}{why}{kept}"))
                 continue
@@ -125,12 +124,23 @@ def _objection(
 ) -> str:
     if rivals:
         return (
-            f"another submission, {rivals[0].student.id}, belongs to the same row or group; "
+            f"another submission, {rivals[0].student.id}, belongs to the same row; "
             "`--match STUDENT=` sets one aside"
         )
     if not standing.withheld and points and mark > points and not book.takes_extra:
         return f"{number(mark)} is over the column's {points:g}, so {book.name} would not take it"
     return standing.withheld
+
+
+def _refiled(standing: Standing, namesakes: list[Standing]) -> str:
+    """Canvas may file a group under another member in a later download."""
+    others = [other.student.id for other in namesakes if other.score != standing.score]
+    if not others:
+        return ""
+    return (
+        f"{others[0]} has the same group name and another mark; if they are two groups give "
+        "--groups FILE, and if not, set the older aside with `--match STUDENT=`"
+    )
 
 
 def _points(book: System, column: Column) -> float | None:
