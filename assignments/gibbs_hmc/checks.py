@@ -109,7 +109,7 @@ def draw_mu(rng, data):
         mean, sd = updated(0, 10, average, error)
         wrong = {
             "omits-prior": normal_cdf(average, error),
-            "variance-as-sd": normal_cdf(mean, sd**2),
+            "spread-is-the-variance": normal_cdf(mean, sd**2),
             "prior-sd-as-variance": normal_cdf(*updated(0, math.sqrt(10), average, error)),
         }
         check = Follows("mu", normal_cdf(mean, sd), mistakes=wrong)

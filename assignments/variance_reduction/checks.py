@@ -204,7 +204,7 @@ def from_shifted_points(loss, level, shift, n, normal, compare):
             if len(x) != n:  # a point may be evaluated twice
                 x = x[np.sort(np.unique(x, axis=0, return_index=True)[1])]
             if len(x) != n:
-                raise Failure("wrong-budget", f"loss at {len(x)} different points", f"{n}")
+                raise Failure("wrong-points", f"loss at {len(x)} different points", f"{n}")
             points.append(x)
         x = np.array(points)
         normal(x - shift, alpha, "the points less the shift")
@@ -220,7 +220,7 @@ def from_shifted_points(loss, level, shift, n, normal, compare):
         compare("log_estimate", outputs["log_estimate"], expected, 1e-6, slips)
         shares = np.where(hits, np.exp(log_w - total[:, None]), 0)
         error = np.where(some, math.sqrt(n) * shares.std(axis=1, ddof=1), 1)
-        slips = {"population-variance": np.where(some, error * math.sqrt(1 - 1 / n), 1)}
+        slips = {"error-without-correction": np.where(some, error * math.sqrt(1 - 1 / n), 1)}
         compare("relative_error", outputs["relative_error"], error, 1e-6, slips)
 
     return check
@@ -261,7 +261,9 @@ def antithetic(rng, data):
     yield watched("a tiny, negative h", ridge(np.ones(1), -3e-9, 1e-9), 1, 4, repeats=50)
     yield watched("a large h in 40 dimensions", ridge(rng.normal(0, 0.2, 40), 1e6, 1e5), 40, 10)
     for n in (1002, 30_000):
-        yield watched("a bump in 2 dimensions", ridge(weights[:2], -1.0, 5.0), 2, n, optional=n > 1002)
+        yield watched(
+            "a bump in 2 dimensions", ridge(weights[:2], -1.0, 5.0), 2, n, optional=n > 1002
+        )
 
 
 @question(points=3, section=METHODS)
