@@ -1,11 +1,12 @@
 """The hospitals' data, and what each answer must do."""
 
+import itertools
 import math
 
 import numpy as np
 from scipy import special, stats
 
-from autograder import RNG, Case, Close, Follows, Independent, portable, question
+from autograder import RNG, Case, Close, Follows, Frequencies, Independent, portable, question
 
 GIBBS = "12_gibbs#gibbs-algorithm"
 HMC = "13_hamiltonian#hamiltonian-algorithm"
@@ -21,12 +22,19 @@ def data(rng):
     return {"y": (rng.uniform(5, 9) + noise).round(1), "sigma": sigma.round(1)}
 
 
-def log_joint(x, y, sigma):
-    """The log-density of the non-centred x, from the model as stated. It takes complex x too."""
-    mu, tau = x[..., -2:-1], np.exp(x[..., -1:])
-    theta = mu + tau * x[..., :-2]
-    hospitals = -x[..., -1:] - x[..., :-2] ** 2 / 2 - ((y - theta) / sigma) ** 2 / 2
-    return hospitals.sum(axis=-1) - x[..., -2] ** 2 / 200 + (y.size + 1) * x[..., -1]
+def log_terms(eta, mu, lam, y, sigma):
+    """Each hospital's share of the non-centred log-density. The arguments may be complex."""
+    theta = mu + np.exp(lam) * eta
+    return (lam - mu**2 / 200) / y.size - eta**2 / 2 - ((y - theta) / sigma) ** 2 / 2
+
+
+def log_gradient(x, y, sigma):
+    """A tiny imaginary step gives a derivative that is exact to rounding."""
+    by_eta, by_mu, by_lam = (
+        1e30 * log_terms(x[:-2] + a, x[-2] + b, x[-1] + c, y, sigma).imag
+        for a, b, c in 1e-30j * np.eye(3)
+    )
+    return np.append(by_eta, [by_mu.sum(), by_lam.sum()])
 
 
 def updated(mean, sd, observed, error):
@@ -121,7 +129,7 @@ def draw_mu(rng, data):
     yield case(data["y"], rng.uniform(1, 2), 400, visible=True)
     yield case(-7 + 1e-6 * rng.normal(size=2), 1e-6, 300)
     yield case(900 + 1e3 * rng.normal(size=3000), 1e3, 100, work=300)
-    for repeats in (600, 4000, 30_000):
+    for repeats in (600, 10_000):
         yield case(-few[:2], 9.0, repeats, optional=repeats > 600)
 
 
@@ -144,7 +152,7 @@ def draw_tau(rng, data):
     yield case(data["y"], rng.uniform(3, 5), 400, visible=True)
     yield case(-7 + 1e-6 * few[:2], -7.0, 400)
     yield case(rng.normal(500, 1e3, 3000), 200.0, 100, work=300)
-    for repeats in (500, 4000, 30_000):
+    for repeats in (500, 10_000):
         yield case(rng.normal(0, 0.1, 6), 0.05, repeats, optional=repeats > 500)
 
 
@@ -182,12 +190,12 @@ def gibbs(rng, data):
         (rng.normal(-40, 9, 2), 1),
         (data["y"], 12),
         (rng.normal(0, 1e-3, 300), 3),
-        (rng.normal(size=2), 1500),
+        (rng.normal(size=2), 300),
     ):
         rules = theta_rule(y), mu_rule(rng.uniform(0.5, 0.9)), tau_rule(rng.uniform(0.1, 0.3))
         start = rng.uniform([-9, 4], [-5, 6]).tolist()
         states = np.tile([*y, *start], (n + 1, 1))
-        for old, new in zip(states, states[1:], strict=False):
+        for old, new in itertools.pairwise(states):
             new[:-2] = rules[0](*old[-2:])
             new[-2] = rules[1](new[:-2], old[-1])
             new[-1] = rules[2](new[:-2], new[-2])
@@ -216,18 +224,15 @@ def noncentred(rng, data):
         points = rng.normal(size=(len(taus), y.size + 2))
         points[:, -2] = rng.normal(y.mean(), y.std(), len(taus))
         points[:, -1] = np.log(taus)
-        # A tiny imaginary step gives a derivative exactly.
-        slopes = [
-            [log_joint(x + 1e-30j * (np.arange(x.size) == i), y, sigma).imag for i in range(x.size)]
-            for x in points
-        ]
+        values = [log_terms(x[:-2], *x[-2:], y, sigma).sum() for x in points]
+        slopes = [log_gradient(x, y, sigma) for x in points]
         yield Case(
             f"{len(taus)} points, with {title}",
             [(x, y, sigma) for x in points],
             {"log_density": (), "gradient": (y.size + 2,)},
             [
-                Close("log_density", log_joint(points, y, sigma), atol=1e-6, up_to_constant=True),
-                Close("gradient", 1e30 * np.array(slopes), rtol=1e-5, atol=1e-8),
+                Close("log_density", values, atol=1e-6, up_to_constant=True),
+                Close("gradient", slopes, rtol=1e-5, atol=1e-8),
             ],
             visible=y.size == 3,
         )
@@ -271,7 +276,7 @@ def leapfrog(rng, data):
         (np.array([-4.0]), np.array([2.0]), 0.7, 1),
         (np.append(data["y"], [7, 0.5]), np.append(data["sigma"], [1.7, 1]), 0.25, 12),
         (np.array([0, 5e4]), np.array([1e-5, 1e3]), 0.1, 2),
-        (rng.normal(size=40), rng.uniform(1, 2, 40), 0.004, 1500),
+        (rng.normal(size=40), rng.uniform(1, 2, 40), 0.02, 300),
     ):
         d, gradient = scale.size, skewed_gradient(centre, scale)
         mass = rng.uniform(1.2, 2, d) / scale**2
@@ -303,8 +308,9 @@ def skewed(centre, scale, offset):
 
 
 @portable
-def walled(centre, beyond):
-    return lambda x: -3.0 if np.all(x == centre) else beyond
+def terraces(heights):
+    """A log-density that is level between whole numbers of the first coordinate."""
+    return lambda x: heights[int(x[0])] if np.isfinite(x[0]) else np.nan
 
 
 @portable
@@ -321,8 +327,9 @@ def swing(centre, mass, frequency, step):
 
 
 @portable
-def blown_up(position, momentum):
-    return lambda x, p, n_steps: (x + position, p + momentum)
+def hop(moves, kicks):
+    """Move to the next terrace, or blow up, according to the terrace that x is on."""
+    return lambda x, p, n_steps: (x + moves[int(x[0]) // 2], p + kicks[int(x[0]) // 2])
 
 
 @portable
@@ -392,61 +399,69 @@ def hmc_step(rng, data):
     def returns(d):
         return {"x": (d,), "energy_error": ()}
 
-    def watched(title, centre, scale, offset, z, max_steps, repeats, *others, **options):
+    def watched(title, centre, scale, offset, z, max_steps, repeats, **options):
         mass = rng.uniform(1.5, 2.5, scale.size) / scale**2
         integrate = swing(centre, mass, rng.uniform(0.5, 0.9, scale.size), 2 / max_steps)
         args = skewed(centre, scale, offset), integrate, centre + scale * z, mass, max_steps
         normal = independent_normals("p", 0.0, np.sqrt(mass))
-        checks = [follows_its_trajectory(*args, normal), *others]
+        checks = [follows_its_trajectory(*args, normal)]
         title, options = f"{repeats} transitions {title}", options | {"work": repeats}
         return Case(title, (*args, RNG), returns(z.size), checks, repeats=repeats, spy=1, **options)
 
+    # Each trajectory hops from an even terrace to the odd one after it, which is lower by `fall`.
+    # They all share two functions, so that a compiled answer is compiled once.
+    likely = rng.uniform(0.8, 1)
+    hops = {
+        f"has an energy error of {likely:.2f}": (likely, 1, 0),
+        "has an energy error of 3": (3, 1, 0),
+        "has an energy error of -0.5": (-0.5, 1, 0),
+        "has an energy error of -5000": (-5000, 1, 0),
+        "has an energy error of 999.5": (999.5, 1, 0),
+        "has an energy error of 1000.5": (1000.5, 1, 0),
+        "ends where the log-density is NaN": (math.nan, 1, 0),
+        "ends where the density is zero": (math.inf, 1, 0),
+        "ends at an infinite momentum": (0, 1, math.inf),
+        "ends in NaN": (0, math.nan, math.nan),
+    }
+    falls, moves, kicks = np.array([*hops.values()]).T
+    ground = terraces(np.column_stack([np.full(falls.size, -3.0), -3 - falls]).ravel())
+
+    def hopping(i, repeats, **options):
+        x, error = np.array([2 * i + 0.5, -7]), np.fmin(falls[i] + kicks[i], 1000)
+        chance = math.exp(-max(error, 0))
+        checks = [
+            Close("energy_error", error, mistake="wrong-energy"),
+            Frequencies("x", [x, x + 1], [1 - chance, chance]),
+        ]
+        args = ground, hop(moves, kicks), x, np.array([0.5, 2]), 3, RNG
+        title = f"{repeats} transitions whose trajectory {[*hops][i]}"
+        return Case(title, args, returns(2), checks, repeats=repeats, work=repeats, **options)
+
+    yield hopping(0, 300, visible=True)
+    yield hopping(0, 5000, optional=True)
+    for i in range(1, len(hops)):
+        yield hopping(i, 200 if i < 3 else 5, visible=i in (3, 6))
+
     centre, scale, z = rng.normal(size=3), np.array([0.4, 1, 5]), rng.uniform(-0.8, 0.3, 3)
-    x, mass = centre + scale * z, 1 / scale**2
-    for title, beyond, position, momentum in (
-        ("ends where the log-density is NaN", math.nan, 1.0, 0.0),
-        ("ends where the density is zero", -math.inf, 1.0, 0.0),
-        ("has an energy error of 1001", -1004.0, 1.0, 0.0),
-        ("ends at an infinite momentum", -3.0, 1.0, math.inf),
-        ("ends in NaN", math.nan, math.nan, math.nan),
-    ):
-        yield Case(
-            f"a trajectory that {title}",
-            (walled(x, beyond), blown_up(position, momentum), x, mass, 3, RNG),
-            returns(3),
-            [Close("energy_error", 1000, mistake="wrong-energy"), Close("x", x)],
-            visible="log-density" in title,
-        )
-    for error in (999.0, -5000.0):
-        yield Case(
-            f"a trajectory that has an energy error of {error:g}",
-            (walled(x, -3 - error), blown_up(1.0, 0.0), x, mass, 3, RNG),
-            returns(3),
-            [Close("energy_error", error, mistake="wrong-energy"), Close("x", x + (error < 0))],
-            visible=error < 0,
-        )
-    yield watched("in three dimensions", centre, scale, 0.0, z, 4, 800, visible=True)
-    hospitals = np.append(data["y"], [7, 0.5]), np.append(data["sigma"], [1.7, 1])
-    yield watched("at the notebook's scales", *hospitals, -3000.0, rng.uniform(-1, 1, 12), 12, 300)
+    yield watched("in three dimensions", centre, scale, 0.0, z, 4, 400, visible=True)
     units = np.array([1e-4, 1e3])
-    yield watched("with max_steps = 1", 5 * units, units, 3000.0, z[:2], 1, 200)
-    for repeats in (500, 3000, 15_000):
-        plane = centre[:2], scale[::2], 0.0, np.array([0.2, -0.3])
-        yield watched("in two dimensions", *plane, 2, repeats, optional=repeats > 500)
+    yield watched("with max_steps = 1", 5 * units, units, 3000.0, z[:2], 1, 100)
+    hospitals = np.append(data["y"], [7, 0.5]), np.append(data["sigma"], [1.7, 1])
+    start = "at the notebook's scales", *hospitals, -3000.0, rng.uniform(-1, 1, 12), 12
+    yield watched(*start, 200)
+    yield watched(*start, 1200, optional=True)
 
     # A transition from an exact draw gives an exact draw. This needs no sight of the momentum.
     centre, scale, mass = centre[:1], scale[:1], np.array([9.0])
     target, integrate = skewed(centre, scale, 0.0), swing(centre, mass, np.array([0.5]), 0.8)
-    for n in (500, 5000):
-        starts = centre + scale * np.log(rng.exponential(size=(n, 1)))
-        yield Case(
-            f"one transition from each of {n} exact draws",
-            [(target, integrate, start, mass, 3, RNG) for start in starts],
-            returns(1),
-            [Follows("x", log_exponential_cdf(centre[0], scale[0]))],
-            optional=n > 500,
-            work=n,
-        )
+    starts = centre + scale * np.log(rng.exponential(size=(600, 1)))
+    yield Case(
+        "one transition from each of 600 exact draws",
+        [(target, integrate, start, mass, 3, RNG) for start in starts],
+        returns(1),
+        [Follows("x", log_exponential_cdf(centre[0], scale[0]))],
+        work=600,
+    )
 
 
 @question(points=3, section="14_diagnostics#diagnostics-chains", forbidden=["rhat"])

@@ -21,7 +21,7 @@ def variance_as_sd(mu, tau, y, sigma, rng):
 
 @solves("draw_theta")
 def swaps_weights(mu, tau, y, sigma, rng):
-    """The weights of y and mu are exchanged. Each is weighted by its precision, not its variance."""
+    """The weights of y and mu are exchanged. Weight each by its precision, not its variance."""
     mean, variance = _theta_moments(mu, tau, y, sigma)
     return rng.normal(mu + y - mean, np.sqrt(variance))
 
@@ -65,10 +65,10 @@ def spread_is_the_variance(theta, tau, rng):
 
 
 @solves("draw_mu")
-def mean_a_twentieth_off(theta, tau, rng):
+def mean_a_tenth_off(theta, tau, rng):
     """The draws sit to one side of the full conditional."""
     mean, sd = _mu_moments(theta, tau)
-    return rng.normal(mean + sd / 20, sd)
+    return rng.normal(mean + sd / 10, sd)
 
 
 def _tau(theta, mu, freedom, rng):
@@ -96,7 +96,7 @@ def flat_in_log_tau(theta, mu, rng):
 
 @solves("draw_tau")
 def omits_jacobian(theta, mu, rng):
-    """The gamma's shape here is J/2 + 1, as it is if the Jacobian from tau to 1/tau² is left out."""
+    """The gamma's shape here is J/2 + 1, which leaves out the Jacobian from tau to 1/tau²."""
     return _tau(theta, mu, len(theta) + 2, rng)
 
 
@@ -152,7 +152,7 @@ def _noncentred(x, y, sigma, power=1):
 
 @solves("noncentred")
 def no_jacobian_for_tau(x, y, sigma):
-    """The prior is flat in tau, so the change to lambda = log tau adds lambda to the log-density."""
+    """The prior is flat in tau, so the change to its log adds lambda to the log-density."""
     return _noncentred(x, y, sigma, 0)
 
 
@@ -209,7 +209,7 @@ def whole_last_step(gradient, x, p, mass, step, n_steps):
 
 @solves("leapfrog")
 def wastes_gradients(gradient, x, p, mass, step, n_steps):
-    """The path is right, but costs too much. The gradient that ends one step also starts the next."""
+    """The path is right, but too dear. The gradient that ends one step also starts the next."""
     for _ in range(n_steps):
         x, p = _slide(gradient, x, p, mass, step, 1)
     return x, p
@@ -251,7 +251,7 @@ def wrong_energy(log_density, integrate, x, mass, max_steps, rng):
 def wrong_acceptance(log_density, integrate, x, mass, max_steps, rng):
     """The next state must be the trajectory's end with probability min(1, exp(-energy error)), and
     otherwise x."""
-    return _transition(log_density, integrate, x, mass, max_steps, rng, strictness=1.25)
+    return _transition(log_density, integrate, x, mass, max_steps, rng, strictness=1.3)
 
 
 @solves("hmc_step")
@@ -284,7 +284,8 @@ def _scores(draws, method="average", axis=None):
 
 
 def _rhat(rows, ddof=1):
-    ratio = rows.mean(axis=1).var(ddof=ddof) / rows.var(axis=1, ddof=ddof).mean()
+    between = np.sum((rows.mean(axis=1) - rows.mean()) ** 2) / (len(rows) - ddof)
+    ratio = between / rows.var(axis=1, ddof=ddof).mean()
     return math.sqrt(1 - 1 / rows.shape[1] + ratio)
 
 

@@ -4,7 +4,6 @@ import collections
 import math
 import statistics
 
-import numba
 import numpy as np
 from scipy import stats
 
@@ -36,9 +35,8 @@ def shrinks_the_average(theta, tau, rng):
 
 @solves("draw_mu")
 def prior_as_an_observation(theta, tau, rng):
-    weights = np.append(np.full(len(theta), tau**-2), 0.01)
-    mean = np.average(np.append(theta, 0), weights=weights)
-    return stats.norm.rvs(mean, weights.sum() ** -0.5, random_state=rng)
+    weights = np.array([len(theta) / tau**2, 0.01])
+    return rng.normal(weights @ [theta.mean(), 0] / weights.sum(), weights.sum() ** -0.5)
 
 
 @solves("draw_tau")
@@ -49,7 +47,7 @@ def over_a_chi_squared(theta, mu, rng):
 @solves("draw_tau")
 def inverse_gamma(theta, mu, rng):
     squares = sum((each - mu) ** 2 for each in theta)
-    return stats.invgamma.rvs(len(theta) / 2 - 0.5, scale=squares / 2, random_state=rng) ** 0.5
+    return (0.5 * squares / rng.standard_gamma(len(theta) / 2 - 0.5)) ** 0.5
 
 
 @solves("gibbs")
@@ -121,7 +119,7 @@ def two_hamiltonians(log_density, integrate, x, mass, max_steps, rng):
     def energy(position, momentum):
         return sum(momentum**2 / (2 * mass)) - log_density(position)
 
-    u, length = rng.random(), int(rng.choice(range(max_steps))) + 1
+    u, length = rng.random(), int(rng.integers(max_steps)) + 1
     p = np.array([math.sqrt(m) * rng.normal() for m in mass])
     proposal, final = integrate(x.copy(), p.copy(), n_steps=length)
     change = energy(proposal, -final) - energy(x, p)
@@ -131,8 +129,7 @@ def two_hamiltonians(log_density, integrate, x, mass, max_steps, rng):
 
 
 @solves("hmc_step")
-@numba.njit
-def compiled_transition(log_density, integrate, x, mass, max_steps, rng):
+def scaled_momentum(log_density, integrate, x, mass, max_steps, rng):
     z = rng.standard_normal(len(x))
     end, p = integrate(x, z * np.sqrt(mass), 1 + int(max_steps * rng.random()))
     error = np.sum(p * p / mass - z * z) / 2 - log_density(end) + log_density(x)

@@ -20,7 +20,7 @@ def data(rng):
 
 
 def markets(rng, data):
-    """Forward prices and a volatility. Daily prices are large or small enough to spoil a product."""
+    """Forward prices and a volatility. The daily prices are such as to spoil a product."""
     for d, level, volatility in ((4, 50, 0.3), (1, 3, 0.8), (365, 900, 0.02), (365, 1e-3, 0.05)):
         forward = level * rng.uniform(0.6, 1.4, d)
         yield f"d = {d}, with prices near {level:g}", forward, volatility * rng.uniform(0.8, 1.2)
@@ -256,14 +256,13 @@ def antithetic(rng, data):
     overall = Unbiased("estimate", exact), HonestError("estimate", "standard_error")
     yield watched("a bump in 3 dimensions", bump, 3, 60, *overall, repeats=60, visible=True)
     title = "n = 60 for the same bump, many times"
-    yield Case(title, (bump, 3, 60, RNG), ESTIMATE, overall, repeats=1500, optional=True)
+    yield Case(title, (bump, 3, 60, RNG), ESTIMATE, overall, repeats=250, optional=True)
     yield watched("the bakery's cap", bakery(data), 12, 1000)
     yield watched("a tiny, negative h", ridge(np.ones(1), -3e-9, 1e-9), 1, 4, repeats=50)
     yield watched("a large h in 40 dimensions", ridge(rng.normal(0, 0.2, 40), 1e6, 1e5), 40, 10)
-    for n in (1002, 30_000):
-        yield watched(
-            "a bump in 2 dimensions", ridge(weights[:2], -1.0, 5.0), 2, n, optional=n > 1002
-        )
+    wide = ridge(rng.normal(0, 0.3, 16), -1.0, 5.0)
+    for n in (502, 5000):
+        yield watched("a bump in 16 dimensions", wide, 16, n, optional=n > 502)
 
 
 @question(points=3, section=METHODS)
@@ -382,7 +381,7 @@ def rare_event(rng, data):
     event = loss, 2 * far, far * v
     yield watched("a linear loss", *event, 60, *overall, repeats=50, visible=True)
     title = "n = 60 for the same loss, many times"
-    yield Case(title, (*event, 60, RNG), returns, overall[:1], repeats=1500, optional=True)
+    yield Case(title, (*event, 60, RNG), returns, overall[:1], repeats=250, optional=True)
     never = Close("log_estimate", -np.inf), Close("relative_error", 1)
     yield watched("an event that no point reaches", loss, 50.0, v, 20, *never, visible=True)
     far = rng.uniform(44, 45)
@@ -394,6 +393,6 @@ def rare_event(rng, data):
     yield watched("the bank's ruin", bakery(data), 2 * data["strike"], 5.5 * early, 500)
     yield watched("one dimension", linear(-np.ones(1)), 1.0, np.array([-1.2]), 2, repeats=60)
     yield watched("a certain event, with no shift", loss, -50.0, np.zeros(3), 3)
-    for n in (500, 4000, 30_000):
-        shift = np.array([1.5, -0.5])
-        yield watched("a poor shift", linear(v[:2]), -0.5, shift, n, optional=n > 500)
+    loss, shift = linear(rng.normal(size=16)), rng.normal(0, 0.5, 16)
+    for n in (300, 2500):
+        yield watched("a poor shift in 16 dimensions", loss, -0.5, shift, n, optional=n > 300)

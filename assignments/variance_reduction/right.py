@@ -4,7 +4,6 @@ import itertools
 import math
 import statistics
 
-import numba
 import numpy as np
 from scipy import linalg, special, stats
 
@@ -37,7 +36,7 @@ def one_pair_at_a_time(h, d, n, rng):
     for _ in range(n // 2):
         u = rng.random(d)
         averages.append(0.5 * h(special.ndtri(u)) + 0.5 * h(special.ndtri(1 - u)))
-    return [statistics.fmean(averages), stats.sem(averages)]
+    return [statistics.fmean(averages), math.sqrt(np.var(averages, ddof=1) / len(averages))]
 
 
 @solves("antithetic")
@@ -45,16 +44,6 @@ def from_the_covariance(h, d, n, rng):
     z = rng.normal(size=(d, n // 2)).T
     values = h(np.vstack([-z, z]))
     return values.mean(), np.sqrt(np.cov(values.reshape(2, -1)).sum() / (2 * n))
-
-
-@solves("antithetic")
-@numba.njit
-def compiled_pairs(h, d, n, rng):
-    averages = np.empty(n // 2)
-    for i in range(n // 2):
-        z = rng.standard_normal(d)
-        averages[i] = (h(z) + h(-z)) / 2
-    return averages.mean(), averages.std() / math.sqrt(n // 2 - 1)
 
 
 @solves("geometric_price")
@@ -137,12 +126,11 @@ def errors_in_quadrature(values, probabilities, counts):
 
 @solves("rare_event")
 def two_log_moments(loss, level, shift, n, rng):
-    trial = stats.multivariate_normal(shift)
-    x = trial.rvs(n, random_state=rng).reshape(n, -1)
+    x = rng.normal(shift, 1, (n, shift.size))
     if not np.any(loss(x) > level):
         return [-np.inf, 1]
-    log_w = (stats.norm.logpdf(x).sum(axis=1) - trial.logpdf(x))[loss(x) > level]
-    first, second = (special.logsumexp(k * log_w) - np.log(n) for k in (1, 2))
+    log_w = (np.sum((x - shift) ** 2 - x * x, axis=1) / 2)[loss(x) > level]
+    first, second = (np.logaddexp.reduce(k * log_w) - np.log(n) for k in (1, 2))
     return first, np.sqrt(max(np.expm1(second - 2 * first), 0) / (n - 1))
 
 
@@ -150,10 +138,10 @@ def two_log_moments(loss, level, shift, n, rng):
 def keeps_only_the_hits(loss, level, shift, n, rng):
     logs = []
     for _ in range(n):
-        x = rng.normal(shift)
+        x = shift + rng.standard_normal(len(shift))
         if loss(x) > level:
             logs.append(0.5 * np.sum((x - shift) ** 2 - x**2))
     if not logs:
         return -math.inf, 1.0
     shares = np.append(special.softmax(logs), np.zeros(n - len(logs)))
-    return np.logaddexp.reduce(logs) - math.log(n), n * stats.sem(shares)
+    return np.logaddexp.reduce(logs) - math.log(n), math.sqrt(n * shares.var(ddof=1))
