@@ -82,6 +82,23 @@ def bootstrap_filter(initial, transition, log_likelihood, y, n, rng):
         total += log_sum
         x = transition(np.array([x[i] for i in systematic_resample(weights, rng)]), rng)
     return means, total
+
+def antithetic(h, d, n, rng):
+    pairs = [(h(z) + h(-z)) / 2 for z in (rng.normal(size=d) for _ in range(n // 2))]
+    return np.mean(pairs), stats.sem(pairs)
+
+def stratified_normals(direction, probabilities, counts, rng):
+    v, rows = direction / np.linalg.norm(direction), []
+    for j, count in enumerate(counts):
+        for _ in range(count):
+            u, w = sum(probabilities[:j]) + probabilities[j] * rng.random(), rng.normal(size=len(v))
+            rows.append(special.ndtri(u) * v + w - (v @ w) * v)
+    return np.array(rows)
+
+def draw_theta(mu, tau, y, sigma, rng):
+    variances = [1 / (1 / s**2 + 1 / tau**2) for s in sigma]
+    means = [v * (x / s**2 + mu / tau**2) for v, x, s in zip(variances, y, sigma)]
+    return np.array([rng.normal(m, np.sqrt(v)) for m, v in zip(means, variances)])
 """
 
 
