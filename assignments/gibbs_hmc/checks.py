@@ -173,25 +173,27 @@ def tau_rule(floor):
 
 
 @portable
-def once_a_sweep(n):
+def once_a_sweep(name, rows_a_call, n):
+    """One more call is allowed, which an answer may make to learn J."""
     from autograder import Failure
 
     def check(outputs, alpha):
-        if len(outputs["spied"]) not in (0, n):
-            raise Failure("extra-updates", f"{len(outputs['spied'])} calls of next_theta", f"{n}")
+        if (calls := len(outputs["spied"]) // rows_a_call) > n + 1:
+            raise Failure("extra-updates", f"{calls} calls of {name}", f"{n}")
 
     return check
 
 
 @question(points=2, section=GIBBS, forbidden=["gibbs"])
 def gibbs(rng, data):
-    for y, n in (
-        (rng.normal(2, 1, 3), 4),
-        (rng.normal(-40, 9, 2), 1),
-        (data["y"], 12),
-        (rng.normal(0, 1e-3, 300), 3),
-        (rng.normal(size=2), 300),
+    for y, n, spy in (
+        (rng.normal(2, 1, 3), 4, 0),
+        (rng.normal(-40, 9, 2), 1, 0),
+        (data["y"], 12, 1),
+        (rng.normal(0, 1e-3, 3000), 3, 2),
+        (rng.normal(size=2), 300, 0),
     ):
+        count = once_a_sweep(("next_theta", "next_mu", "next_tau")[spy], y.size if spy else 1, n)
         rules = theta_rule(y), mu_rule(rng.uniform(0.5, 0.9)), tau_rule(rng.uniform(0.1, 0.3))
         start = rng.uniform([-9, 4], [-5, 6]).tolist()
         states = np.tile([*y, *start], (n + 1, 1))
@@ -203,8 +205,8 @@ def gibbs(rng, data):
             f"n = {n} with J = {y.size}, and updates that are not random",
             (*rules, *start, n),
             {"draws": (n, y.size + 2)},
-            [Close("draws", states[1:]), once_a_sweep(n)],
-            spy=0,
+            [Close("draws", states[1:]), count],
+            spy=spy,
             visible=n == 4,
         )
 

@@ -136,9 +136,15 @@ def records_the_last_state(next_theta, next_mu, next_tau, mu, tau, n):
 
 @solves("gibbs")
 def extra_updates(next_theta, next_mu, next_tau, mu, tau, n):
-    """A sweep makes each update once. To learn J, look at the first theta that you keep."""
-    next_theta(mu, tau)
-    return _sweeps(next_theta, next_mu, next_tau, mu, tau, n)
+    """A sweep makes each update once. Every call gives a new draw, so keep the value, and use it
+    both in the record and in the later updates."""
+    rows = []
+    for _ in range(n):
+        theta, recorded = next_theta(mu, tau), next_theta(mu, tau)
+        mu = next_mu(theta, tau)
+        tau = next_tau(theta, mu)
+        rows.append([*recorded, mu, tau])
+    return rows
 
 
 def _noncentred(x, y, sigma, power=1):

@@ -23,10 +23,12 @@ SEED = 2**70 + 3
 DATA = {
     "ar1_mh": -7.33182148,
     "coalescent_sis": -3.81568858,
+    "gibbs_hmc": 20.48568397,
     "particle_filter": 20.31031514,
     "rejection_ars": 6.88068064,
     "samc": 2.97491411,
     "sdof_iis": 13.06289752,
+    "variance_reduction": 38.00511934,
 }
 
 
