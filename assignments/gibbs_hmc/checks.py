@@ -100,8 +100,10 @@ def draw_theta(rng, data):
 
     mu, tau = rng.uniform([4, 2.5], [6, 3])
     yield alike(1000, mu, tau, -9.0, 5.0, visible=True)
-    y, sigma = np.array([-20.0, 3.0, 40.0]), np.array([0.5, 9.0, 3.0])
-    yield unlike("three hospitals", mu, tau, y, sigma, repeats=200, visible=True)
+    y, sigma = np.array([-20, 3, 40]), np.array([0.5, 9.0, 3.0])
+    yield unlike(
+        "three hospitals with whole numbers in y", mu, tau, y, sigma, repeats=200, visible=True
+    )
     yield unlike("the notebook's data", mu, tau, *data.values(), repeats=100)
     yield unlike("two hospitals", -mu, 1e-6, y[:2], sigma[:2], repeats=150)
     sigma = np.exp(rng.uniform(-5, 8, 700))
@@ -150,7 +152,7 @@ def draw_tau(rng, data):
     few = rng.uniform(0.9, 1.1, 3) * [2, 5, 11]
     yield case(few, rng.uniform(-2, -1), 800, visible=True)
     yield case(data["y"], rng.uniform(3, 5), 400, visible=True)
-    yield case(-7 + 1e-6 * few[:2], -7.0, 400)
+    yield case(-900 + 1e-6 * few[:2], -900.0, 400)
     yield case(rng.normal(500, 1e3, 3000), 200.0, 100, work=300)
     for repeats in (500, 10_000):
         yield case(rng.normal(0, 0.1, 6), 0.05, repeats, optional=repeats > 500)
@@ -158,8 +160,8 @@ def draw_tau(rng, data):
 
 # Updates with no randomness, in which every argument leaves its mark on all that follows.
 @portable
-def theta_rule(y):
-    return lambda mu, tau: y + np.cos(mu) / 3 + tau / 4
+def theta_rule(y, unit):
+    return lambda mu, tau: unit * (y + np.cos(mu / unit) / 3) + tau / 4
 
 
 @portable
@@ -186,16 +188,16 @@ def once_a_sweep(name, rows_a_call, n):
 
 @question(points=2, section=GIBBS, forbidden=["gibbs"])
 def gibbs(rng, data):
-    for y, n, spy in (
-        (rng.normal(2, 1, 3), 4, 0),
-        (rng.normal(-40, 9, 2), 1, 0),
-        (data["y"], 12, 1),
-        (rng.normal(0, 1e-3, 3000), 3, 2),
-        (rng.normal(size=2), 300, 0),
+    for y, unit, n, spy in (
+        (rng.normal(2, 1, 3), 1, 4, 0),
+        (rng.normal(-40, 9, 2), 1e3, 1, 0),
+        (data["y"], 1, 12, 1),
+        (rng.normal(size=3000), 1e-7, 3, 2),
+        (rng.normal(size=2), 1, 300, 0),
     ):
         count = once_a_sweep(("next_theta", "next_mu", "next_tau")[spy], y.size if spy else 1, n)
-        rules = theta_rule(y), mu_rule(rng.uniform(0.5, 0.9)), tau_rule(rng.uniform(0.1, 0.3))
-        start = rng.uniform([-9, 4], [-5, 6]).tolist()
+        rules = theta_rule(y, unit), mu_rule(rng.uniform(0.5, 0.9)), tau_rule(unit / 5)
+        start = (unit * rng.uniform([-9, 4], [-5, 6])).tolist()
         states = np.tile([*y, *start], (n + 1, 1))
         for old, new in itertools.pairwise(states):
             new[:-2] = rules[0](*old[-2:])
@@ -205,7 +207,7 @@ def gibbs(rng, data):
             f"n = {n} with J = {y.size}, and updates that are not random",
             (*rules, *start, n),
             {"draws": (n, y.size + 2)},
-            [Close("draws", states[1:]), count],
+            [Close("draws", states[1:], atol=1e-9 * unit), count],
             spy=spy,
             visible=n == 4,
         )
@@ -219,6 +221,7 @@ def noncentred(rng, data):
     for title, (y, sigma), taus in (
         ("three hospitals", hospitals(3, 2), [0.5, 2, 5]),
         ("the notebook's data", data.values(), [1e-6, 0.1, 3, 20]),
+        ("whole numbers in y", (rng.integers(-9, 30, 4), rng.uniform(3, 9, 4)), [0.7, 4]),
         ("two hospitals with large errors", hospitals(2, 300), [1e3, 40, 200]),
         ("five hospitals with small errors", hospitals(5, 0.01), [1e-4, 0.01, 0.03]),
         ("2000 hospitals", hospitals(2000, 1), [0.3, 2]),
@@ -236,7 +239,7 @@ def noncentred(rng, data):
                 Close("log_density", values, atol=1e-6, up_to_constant=True),
                 Close("gradient", slopes, rtol=1e-5, atol=1e-8),
             ],
-            visible=y.size == 3,
+            visible=y.size in (3, 4),
         )
 
 
@@ -475,7 +478,7 @@ def rank_rhat(rng, data):
         return np.take_along_axis(fresh, np.maximum.accumulate(moves, axis=1), axis=1)
 
     stuck = chains(3, 40, 0.2)
-    stuck[1, 20:] = stuck[1, 19]
+    stuck[1], stuck[2, 20:] = stuck[1, 0], stuck[2, 19]
     for title, draws in (
         ("", chains(3, 20, 0)),
         (", with ties", chains(2, 31, 0.5)),
@@ -483,7 +486,7 @@ def rank_rhat(rng, data):
         (" near a million", 1e6 + chains(12, 5, 0)),
         (", all tiny", -1e-12 * chains(4, 201, 0.3)),
         (" with heavy tails", rng.standard_cauchy((4, 2000)) + np.arange(4)[:, None]),
-        (", one of them stuck", stuck),
+        (", with three halves stuck", stuck),
         (", with ties between chains", rng.choice(data["y"], (4, 30))),
     ):
         m, length = draws.shape
@@ -494,7 +497,7 @@ def rank_rhat(rng, data):
         n = length // 2
         expected = math.sqrt((n - 1 + stats.f_oneway(*scores).statistic) / n)
         yield Case(
-            f"m = {m} chains of {length} draws{title}",
+            f"c = {m} chains of {length} draws{title}",
             (draws,),
             {"r_hat": ()},
             [Close("r_hat", expected)],

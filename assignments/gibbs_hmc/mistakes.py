@@ -308,8 +308,9 @@ def does_not_rank(chains):
 
 
 @solves("rank_rhat")
-def ranks_each_half_alone(chains):
-    """Rank all the draws together. Ranked separately, the halves always agree."""
+def halves_always_agree(chains):
+    """This is the value for B = 0: differences between the halves are being lost. See that you rank
+    all the draws together, and that B reaches the result."""
     return _rhat(_scores(_halves(chains), axis=1))
 
 

@@ -21,7 +21,7 @@ def data(rng):
 
 def markets(rng, data):
     """Forward prices and a volatility. The daily prices are such as to spoil a product."""
-    for d, level, volatility in ((4, 50, 0.3), (1, 3, 0.8), (365, 900, 0.02), (365, 1e-3, 0.05)):
+    for d, level, volatility in ((4, 50, 0.3), (1, 3, 0.8), (365, 900, 0.02), (365, 1e-3, 0.25)):
         forward = level * rng.uniform(0.6, 1.4, d)
         yield f"d = {d}, with prices near {level:g}", forward, volatility * rng.uniform(0.8, 1.2)
     yield "the bakery's market", data["forward"], data["volatility"]
@@ -253,10 +253,10 @@ def antithetic(rng, data):
     weights = rng.uniform(0.4, 0.7, 3) * [1, -1, 1]
     spread = 1 + weights @ weights
     bump, exact = ridge(weights, 0.0, 1.0), math.exp(-0.5 / spread) / math.sqrt(spread)
-    overall = Unbiased("estimate", exact), HonestError("estimate", "standard_error")
+    overall = Unbiased("estimate", exact, cap=1.5), HonestError("estimate", "standard_error")
     yield watched("a bump in 3 dimensions", bump, 3, 60, *overall, repeats=60, visible=True)
     title = "n = 60 for the same bump, many times"
-    yield Case(title, (bump, 3, 60, RNG), ESTIMATE, overall, repeats=250, optional=True)
+    yield Case(title, (bump, 3, 60, RNG), ESTIMATE, overall, repeats=350, optional=True)
     yield watched("the bakery's cap", bakery(data), 12, 1000)
     yield watched("a tiny, negative h", ridge(np.ones(1), -3e-9, 1e-9), 1, 4, repeats=50)
     yield watched("a large h in 40 dimensions", ridge(rng.normal(0, 0.2, 40), 1e6, 1e5), 40, 10)
@@ -327,7 +327,7 @@ def stratified_normals(rng):
     p = rng.dirichlet([40, 100, 20, 40])
     yield case("four strata, many times", slanted, p, [2, 1, 3, 2], repeats=100, visible=True)
     yield case("four strata", slanted, p, [150, 100, 400, 250], visible=True)
-    yield case("the notebook's 40 strata", range(12, 0, -1), [1 / 40] * 40, [10] * 40)
+    yield case("the notebook's 40 strata", range(12, 0, -1), [1 / 40] * 40, [10] * 40, visible=True)
     yield case("the same strata, for the last month", np.eye(12)[-1], [1 / 40] * 40, [3] * 40)
     yield case("strata that reach far out", [-0.01], [1e-6, 0.3, 0.7 - 2e-6, 1e-6], [100] * 4)
     yield case("one stratum", [300, 400], [1.0], [200])
@@ -377,11 +377,14 @@ def rare_event(rng, data):
     loss, far = linear(2 * v), rng.uniform(2.4, 2.6)
     exact = special.log_ndtr(-far)
     error = math.sqrt(math.expm1(far**2 + special.log_ndtr(-2 * far) - 2 * exact) / 60)
-    overall = Unbiased("log_estimate", exact, log=True), Near("relative_error", error, 0.4 * error)
+    overall = (
+        Unbiased("log_estimate", exact, cap=2, log=True),
+        Near("relative_error", error, 0.4 * error),
+    )
     event = loss, 2 * far, far * v
     yield watched("a linear loss", *event, 60, *overall, repeats=50, visible=True)
     title = "n = 60 for the same loss, many times"
-    yield Case(title, (*event, 60, RNG), returns, overall[:1], repeats=250, optional=True)
+    yield Case(title, (*event, 60, RNG), returns, overall[:1], repeats=350, optional=True)
     never = Close("log_estimate", -np.inf), Close("relative_error", 1)
     yield watched("an event that no point reaches", loss, 50.0, v, 20, *never, visible=True)
     far = rng.uniform(44, 45)

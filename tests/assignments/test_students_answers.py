@@ -8,7 +8,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
-from autograder.assignment import load_assignment
+from autograder.assignment import find_assignments, load_assignment
 from autograder.gather import gather
 from autograder.master import master_notebook, run_answers
 
@@ -67,6 +67,32 @@ RIGHT = {
         "particle_filter.bootstrap_filter",
         "systematic_resample(weights, rng)",
         "[rng.choice(n, p=weights) for _ in range(n)]",
+    ),
+    "a frozen multivariate normal for each point": (
+        "variance_reduction.rare_event",
+        "shift @ shift / 2 - x @ shift",
+        "[stats.norm.logpdf(z).sum() - stats.multivariate_normal(shift).logpdf(z) for z in x]",
+    ),
+    "one call of scipy.stats for each quantile": (
+        "variance_reduction.stratified_normals",
+        "special.ndtri(u)",
+        "np.array([stats.norm.ppf(each) for each in u])",
+    ),
+    "a frozen inverse gamma": (
+        "gibbs_hmc.draw_tau",
+        "1 / math.sqrt(rng.gamma(shape, 1 / rate))",
+        "stats.invgamma(shape, scale=rate).rvs(random_state=rng) ** 0.5",
+    ),
+    "an extra update to learn J": (
+        "gibbs_hmc.gibbs",
+        "rows = []",
+        "rows = []; next_theta(mu, tau)",
+    ),
+    "compiled pairs, which cannot be watched": (
+        "variance_reduction.antithetic",
+        "    return pairs.mean(), pairs.std(ddof=1) / math.sqrt(len(pairs))",
+        "    return pairs.mean(), pairs.std() / math.sqrt(len(pairs) - 1)\n"
+        "import numba; antithetic = numba.njit(antithetic)",
     ),
 }
 
@@ -135,6 +161,30 @@ WRONG = {
         "rng.uniform(0, 1 / n)",
         "wrong-frequencies",
     ),
+    "a product of prices in units of their mean": (
+        "variance_reduction.average_prices",
+        "np.exp(log_prices.mean(axis=1))",
+        "forward.mean() * (np.exp(log_prices) / forward.mean()).prod(1) ** (1 / len(forward))",
+        "wrong-value",
+    ),
+    "a sum of squares that cancels": (
+        "gibbs_hmc.draw_tau",
+        "np.sum((theta - mu) ** 2)",
+        "max(theta @ theta - 2 * mu * theta.sum() + len(theta) * mu**2, 1e-300)",
+        "wrong-centre",
+    ),
+    "draws stored like the data": (
+        "gibbs_hmc.draw_theta",
+        "1 / np.sqrt(precision))",
+        "1 / np.sqrt(precision)).astype(y.dtype)",
+        "repeats-draws",
+    ),
+    "a floor under tau": (
+        "gibbs_hmc.gibbs",
+        "tau = next_tau(theta, mu)",
+        "tau = max(next_tau(theta, mu), 1e-3)",
+        "wrong-value",
+    ),
 }
 
 
@@ -163,6 +213,10 @@ def test_a_grid_for_log_cover_has_the_same_mark_in_every_term(points, mistake, s
         "ar1_mh.metropolis",
         "coalescent_sis.simulate_sample",
         "coalescent_sis.sis_likelihood",
+        "gibbs_hmc.draw_theta",
+        "gibbs_hmc.draw_mu",
+        "gibbs_hmc.draw_tau",
+        "gibbs_hmc.hmc_step",
         "particle_filter.systematic_resample",
         "particle_filter.bootstrap_filter",
         "particle_filter.ricker_step",
@@ -172,6 +226,9 @@ def test_a_grid_for_log_cover_has_the_same_mark_in_every_term(points, mistake, s
         "samc.samc_walk",
         "sdof_iis.importance_draws",
         "sdof_iis.sir",
+        "variance_reduction.antithetic",
+        "variance_reduction.stratified_normals",
+        "variance_reduction.rare_event",
     ],
 )
 def test_seeding_a_generator_of_ones_own_costs_the_points_everywhere(place):
@@ -210,9 +267,7 @@ def as_columns(function):
 
 
 @pytest.mark.filterwarnings("ignore:FigureCanvasAgg")
-@pytest.mark.parametrize(
-    "name", ["ar1_mh", "rejection_ars", "sdof_iis", "samc", "particle_filter", "coalescent_sis"]
-)
+@pytest.mark.parametrize("name", find_assignments(ASSIGNMENTS))
 def test_columns_pass_the_checks_and_the_later_cells(name):
     assignment, master = course(name)
     model = run_answers(master)
