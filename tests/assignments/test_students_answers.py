@@ -165,13 +165,13 @@ WRONG = {
         "variance_reduction.average_prices",
         "np.exp(log_prices.mean(axis=1))",
         "forward.mean() * (np.exp(log_prices) / forward.mean()).prod(1) ** (1 / len(forward))",
-        "wrong-value",
+        "multiplies-the-prices",
     ),
     "a sum of squares that cancels": (
         "gibbs_hmc.draw_tau",
         "np.sum((theta - mu) ** 2)",
         "max(theta @ theta - 2 * mu * theta.sum() + len(theta) * mu**2, 1e-300)",
-        "wrong-centre",
+        "outside-support",
     ),
     "draws stored like the data": (
         "gibbs_hmc.draw_theta",
