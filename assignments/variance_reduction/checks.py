@@ -301,7 +301,7 @@ def control_estimate(rng, data):
     yield case("", *sample(3, 1))
     yield case(", all tiny", *sample(300, 5, -1e-9))
     values, controls, means = sample(41, 3)
-    units = np.array([1, -30, 0.1])
+    units = np.array([1, -100, 0.1])
     yield case(", in different units", 1e4 * values, 20 + units * controls, 20 + units * means)
     for k, absent in ((3, 1), (1, 0)):
         values, controls, means = sample(30, k)
