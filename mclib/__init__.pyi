@@ -9,6 +9,7 @@ from .approximation.roots import stochastic_approximation as stochastic_approxim
 from .approximation.samc_results import SAMCResult as SAMCResult
 from .approximation.samc_smoothing import smoothing_samc as smoothing_samc
 from .chains import Chains as Chains
+from .debugging import plain_python as plain_python
 from .exceptions import CompilationWarning as CompilationWarning
 from .exceptions import ReliabilityWarning as ReliabilityWarning
 from .independent.adaptive import adaptive_rejection as adaptive_rejection

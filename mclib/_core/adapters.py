@@ -6,6 +6,7 @@ a Python and a compiled meaning. A compiled word reports a malformed value as Na
 then run again in Python, where the word says what is wrong.
 """
 
+import numbers
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from numba.core import cgutils, types
 from numba.core.imputils import lower_builtin
 from numba.extending import overload, type_callable
 
+from mclib._core.integers import Whole
 from mclib._core.packing import WORD, lend
 
 INT = types.int64
@@ -27,7 +29,14 @@ class MalformedError(ValueError):
 
 def view(x: np.ndarray, shape: tuple[int, ...]) -> Any:
     """The flat state `x` as the user's function sees it: a number, or an array to read."""
-    return x.reshape(shape).copy() if shape else x[0]
+    if shape:
+        return x.reshape(shape).copy()
+    return Whole(x[0]) if x.dtype == np.int64 else x[0]
+
+
+def copied(x: np.ndarray, shape: tuple[int, ...]) -> Any:
+    """What takes the place of `view` for a function that writes to its argument."""
+    return view(x, shape)
 
 
 def scratch(x: np.ndarray, shape: tuple[int, ...]) -> Any:
@@ -39,7 +48,7 @@ def number(value: Any) -> float:
     """What a user's function returned, as one float."""
     if isinstance(value, float):
         return value
-    array = np.asarray(value)
+    array = _as_array(value)
     if array.size != 1 or array.dtype.kind not in "biuf":
         raise MalformedError(f"must return one real number, but returned {_describe(value)}")
     return float(array.item())
@@ -47,7 +56,7 @@ def number(value: Any) -> float:
 
 def store(out: np.ndarray, value: Any) -> float:
     """Copy a returned number or array into the flat array `out`: 0.0, or NaN if it holds one."""
-    array = np.asarray(value)
+    array = _as_array(value)
     if array.size != out.size or array.dtype.kind not in "biuf":
         raise MalformedError(f"must return {out.size} number(s), but returned {_describe(value)}")
     if np.isnan(array).any():
@@ -65,6 +74,12 @@ def pair(value: Any) -> Any:
             f"must return the pair (new state, log of a ratio), but returned {_describe(value)}"
         )
     return value
+
+
+def _as_array(value: Any) -> np.ndarray:
+    array = np.asarray(value)
+    huge = array.dtype == object and all(isinstance(entry, numbers.Real) for entry in array.flat)
+    return array.astype(np.float64) if huge else array
 
 
 def _describe(value: Any) -> str:
@@ -85,9 +100,10 @@ def _reshaping(word: Any, readonly: bool) -> None:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         flat = context.make_array(signature.args[0])(context, builder, values[0])
         shape = cgutils.unpack_tuple(builder, values[1], len(signature.args[1]))
+        dtype = signature.args[0].dtype
         if not shape:
-            return builder.load(flat.data)
-        strides = [WORD(signature.args[0].dtype.bitwidth // 8)]
+            return context.unpack_value(builder, dtype, flat.data)
+        strides = [WORD(context.get_abi_sizeof(context.get_data_type(dtype)))]
         for length in shape[:0:-1]:
             strides.insert(0, builder.mul(strides[0], length))
         return lend(context, builder, signature.return_type, flat.data, shape, strides)
@@ -97,6 +113,17 @@ _reshaping(view, readonly=True)
 _reshaping(scratch, readonly=False)
 
 _REAL = (types.Float, types.Integer, types.Boolean)
+
+
+@overload(copied)
+def _copied(x: Any, shape: Any) -> Any:
+    def of_array(x: Any, shape: Any) -> Any:
+        return view(x, shape).copy()
+
+    def of_number(x: Any, shape: Any) -> Any:
+        return x[0]
+
+    return of_array if len(shape) else of_number
 
 
 @overload(number, inline="always")

@@ -1,42 +1,34 @@
 """The one place where a user's plain function becomes compiled code, or falls back, saying so."""
 
-import contextlib
 import functools
+import inspect
 import math
-import re
 import warnings
 from collections import Counter
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
-from types import BuiltinFunctionType
+from types import FunctionType
 from typing import Any
 
 import numba
-import numpy as np
 from numba.core import types
-from numba.extending import is_jitted
 
-from mclib._core.adapters import MalformedError
+from mclib._compile.capture import Capture, is_translated, source_of
+from mclib._compile.editing import jit
+from mclib._compile.reasons import WRITES, explain, unusable
+from mclib._core.adapters import copied
 from mclib._core.calling import Callback, entry_point
-from mclib._core.capture import fingerprint, jit, snapshot, source_of
+from mclib._core.checks import Arguments
 from mclib._core.packing import pack, packed_type
+from mclib._core.replay import Compiled, Interpreter, Replayer
+from mclib._core.restarting import Attempt, attempt
+from mclib.debugging import compiling
 from mclib.exceptions import CompilationWarning, warn
 
 _SMALL_JOB = 1000  # calls that Python finishes long before numba could compile
 _KEPT = 512  # compiled functions remembered
-# How numba refuses ``x[0] = 1`` and ``x -= 1`` when x is read-only.
-_WRITES = re.compile(r"setitem\(readonly array|^'NoneType' object has no attribute 'args'")
+_ROUNDING, _SINGLE_ROUNDING = 1e-8, 1e-4  # how far from Python's a result may be, relatively
 
-
-@dataclass
-class _Compiled:
-    address: int = 0
-    adapter: Any = None  # owns the machine code
-    failure: str = ""
-    checked: bool = False
-
-
-_compiled: dict[Hashable, _Compiled] = {}
+_compiled: dict[Hashable, Compiled] = {}
 _compilations: Counter[Hashable] = Counter()
 _warned: set[Hashable] = set()
 
@@ -49,9 +41,7 @@ def callback(
     *,
     name: str,
     forbidden: float = math.nan,
-    check_at: tuple[Any, ...] | None = None,
     calls: float = math.inf,
-    quiet: bool = False,
 ) -> Callback:
     """Make a user's function callable from kernels.
 
@@ -65,40 +55,37 @@ def callback(
     forbidden
         An infinity that the function must not return. That or a NaN raises a ``ValueError``
         naming the first of `values` as the point, so kernels need no checks of their own.
-    check_at
-        Values at which newly compiled code must agree with Python (numba's integers overflow,
-        and its ``2 ** -k`` is 0). This costs two calls, so leave it out where calls are counted.
     calls
         Roughly how often it will be called. A function whose captured values keep changing is
         not compiled again for a small job.
-    quiet
-        Fall back to Python without a warning.
     """
     if not callable(function):
         raise ValueError(f"{name} must be a function, but is {function!r}")
+    plain = function if compiling.get() else source_of(function) or function
+    python = Interpreter(functools.partial(adapter, plain, data), name, forbidden)
+    if not compiling.get():
+        return Callback(takes, 0, [], python, forbidden, data)
+    place = next((i for i, member in enumerate(data) if isinstance(member, Arguments)), len(data))
     words: list[int] = []
     try:
-        entry = _compile(function, adapter, (packed_type(pack(data, words)), *takes), calls)
+        capture = Capture(function, data[place] if place < len(data) else ())
+        translated = tuple(capture.args if i == place else v for i, v in enumerate(data))
+        _check_args(capture.args)
+        kinds = packed_type(pack(translated, words, readonly=True)), *takes
+        code = _compile(function, capture.function, adapter, kinds, calls)
     except (TypeError, ValueError) as error:  # args that cannot be packed, or an empty closure
-        entry = _Compiled(failure=str(error))
-
-    def build() -> Callback:
-        address = 0 if entry.failure else entry.address
-        python = _python(function, adapter, data, name, forbidden, compiled=address != 0)
-        return Callback(takes, address, words, python, forbidden, (entry, data))
-
-    result = build()
-    if result.compiled and check_at is not None and not entry.checked:
-        entry.failure = _disagreement(result(*check_at), adapter, function, data, check_at)
-        entry.checked = True
-        result = build()
-    if entry.failure and not quiet and (identity := _identity(function)) not in _warned:
-        _warned.add(identity)
-        warn(
-            f"{name} runs as plain Python, which is slower but gives the same answers. "
-            f"It was not compiled because {entry.failure}",
-            CompilationWarning,
-        )
+        code = Compiled(failure=str(error))
+    current = attempt.get() or Attempt()
+    if failure := code.failure or current.barred.get(code):
+        say = functools.partial(_warn_once, function, name, failure)
+        current.postponed.append(say) if code in current.doubtful else say()
+        return Callback(takes, 0, [], python, forbidden, data)
+    # A function that its author compiled means what numba makes of it, so has nothing to differ from.
+    tolerance = 0 if capture.theirs else _SINGLE_ROUNDING if capture.single else _ROUNDING
+    replayer = Replayer(python, code, tolerance)
+    result = Callback(takes, code.address, words, replayer, forbidden, (code, translated))
+    replayer.watch(result, at_least_once=calls >= _SMALL_JOB)
+    current.watched.append(replayer)
     return result
 
 
@@ -113,7 +100,7 @@ def builtin(
     words: list[int] = []
     packed = packed_type(pack(data, words))
     address = _kernel_address(adapter, (types.none, packed, *takes))
-    python = _python(None, adapter.py_func, data, name, math.nan, compiled=True)
+    python = Interpreter(functools.partial(adapter.py_func, None, data), name, math.nan)
     source = (adapter.py_func.__module__, adapter.__name__, packed) if inline else ()
     return Callback(takes, address, words, python, math.nan, data, source)
 
@@ -121,95 +108,53 @@ def builtin(
 _kernel_address = functools.cache(entry_point)
 
 
+def _warn_once(function: Any, name: str, failure: str) -> None:
+    if (identity := _identity(function)) not in _warned:
+        _warned.add(identity)
+        warn(
+            f"{name} runs as plain Python, which is slower. It was not compiled because {failure}.",
+            CompilationWarning,
+        )
+
+
 def _identity(function: Any) -> Any:
     """What stays the same when a function's definition is run again."""
+    while isinstance(function, functools.partial) or inspect.ismethod(function):
+        function = getattr(function, "func", None) or function.__func__
     plain = source_of(function)
     return plain.__code__ if plain else getattr(function, "__qualname__", type(function))
 
 
-def _compile(function: Any, adapter: Any, kinds: tuple[Any, ...], calls: float) -> _Compiled:
-    if isinstance(function, np.ufunc | BuiltinFunctionType):
-        function = _wrap(function)
-    if not (source_of(function) or is_jitted(function)):
-        kind = type(function).__name__
-        return _Compiled(failure=f"it is a {kind}, not a plain function of your own")
-    key = fingerprint(function), adapter, kinds
+def _check_args(args: tuple[Any, ...]) -> None:
+    for index, value in enumerate(args):
+        if not is_translated(value):
+            raise TypeError(f"it {unusable(f'args[{index}]', value)}")
+
+
+def _compile(
+    function: Any, native: Any, adapter: Any, kinds: tuple[Any, ...], calls: float
+) -> Compiled:
+    key = native, adapter, kinds
     if key not in _compiled:
         definition = _identity(function), adapter, kinds
         if calls < _SMALL_JOB and _compilations[definition] >= 2:
-            return _Compiled(failure="the values that it captures keep changing; use args=")
+            return Compiled(failure="the values that it captures keep changing. Pass them in args")
         _compilations[definition] += 1
         if len(_compiled) >= _KEPT:
             del _compiled[next(iter(_compiled))]
-        _compiled[key] = _attempt(function, adapter, kinds)
+        _compiled[key] = _attempt(native, adapter, kinds)
+        if WRITES in _compiled[key].failure:  # perhaps to its state, of which it may have a copy
+            space = adapter.__globals__ | {"view": copied}
+            _compiled[key] = _attempt(native, FunctionType(adapter.__code__, space), kinds)
     return _compiled[key]
 
 
-def _wrap(function: Any) -> Any:
-    return lambda x: function(x)
-
-
-def _attempt(function: Any, adapter: Any, kinds: tuple[Any, ...]) -> _Compiled:
+def _attempt(native: Any, adapter: Any, kinds: tuple[Any, ...]) -> Compiled:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", numba.NumbaWarning)
-            native = jit(adapter)
-            copy = snapshot(function, jit)
-            return _Compiled(entry_point(native, (numba.typeof(copy), *kinds)), (native, copy))
+            whole = jit(adapter)
+            return Compiled(entry_point(whole, (numba.typeof(native), *kinds)), (whole, native))
     except Exception as error:  # numba refuses code with errors of many classes
-        if _WRITES.search(str(error)):
-            return _Compiled(failure="it writes to its argument, to args or to a global array")
-        return _Compiled(failure=f"numba says: {_first_cause(error)}")
-
-
-def _first_cause(error: Exception) -> str:
-    lines = re.sub(r"\x1b\[[\d;]*m", "", str(error)).splitlines()
-    causes = (line.strip() for line in lines if line.strip() and not line.startswith("Failed in"))
-    return re.sub(r" at 0x\w+| from '[^']*'", "", next(causes, type(error).__name__))[:200]
-
-
-def _disagreement(compiled: float, adapter: Any, function: Any, data: Any, values: Any) -> str:
-    # Python may have no answer to compare: math.log(0) raises here, and is -inf there.
-    with contextlib.suppress(Exception), np.errstate(all="ignore"):
-        plain = adapter(snapshot(function, lambda copy: copy), data, *values)
-        if not math.isclose(compiled, plain, rel_tol=1e-6, abs_tol=1e-6):
-            return f"numba's version returned {compiled} where Python's returned {plain}"
-    return ""
-
-
-def _python(
-    function: Any, adapter: Any, data: Any, name: str, forbidden: float, compiled: bool
-) -> Callable[..., float]:
-    """What a kernel calls when there is no compiled code, or when that returned a bad value."""
-
-    def call(result: float, *values: Any) -> float:
-        try:
-            if not compiled:
-                result = float(adapter(function, data, *values))
-            else:
-                _find_malformed(adapter, function, data, values)
-        except MalformedError as error:
-            raise ValueError(f"{name} {error}, at {_point(values)}") from None
-        if math.isnan(result) or result == forbidden:
-            found = "NaN" if math.isnan(result) else f"{result:+}"
-            raise ValueError(f"{name} returned {found} at {_point(values)}")
-        return result
-
-    return call
-
-
-def _find_malformed(adapter: Any, function: Any, data: Any, values: Any) -> None:
-    try:
-        with np.errstate(all="ignore"):
-            adapter(function, data, *values)
-    except MalformedError:
-        raise
-    except (ArithmeticError, ValueError):
-        pass  # math.log(-1) raises in Python where compiled code gave the NaN being reported
-
-
-def _point(values: tuple[Any, ...]) -> str:
-    if not values or isinstance(values[0], np.random.Generator):
-        return "a random draw"
-    x = np.asarray(values[0])
-    return f"x = {x.item()!r}" if x.size == 1 else f"x = {np.array2string(x, threshold=20)}"
+        source = native.py_func.__code__
+        return Compiled(failure=explain(error, source.co_filename, source.co_firstlineno))

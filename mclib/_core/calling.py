@@ -2,9 +2,10 @@
 
 To numba a `Callback` is a pointer to a few words, and its type names only the arguments, so one
 kernel on disk serves every target. A call jumps to the compiled function. If there is none, or if
-it returns NaN or the forbidden infinity, the call goes to Python, which evaluates or raises.
+it raises or returns NaN or the forbidden infinity, the call goes to Python, which is told which.
 """
 
+import copy
 import functools
 import importlib
 from array import array
@@ -21,6 +22,7 @@ from mclib._core.kernels import kernel
 from mclib._core.packing import WORD, bits
 
 _CODE, _BRIDGE, _PYTHON, _FORBIDDEN, _DATA = range(5)
+NOT_RUN, RAISED = 0.0, 1.0  # what Python is given in place of a bad value
 
 
 class CallbackType(types.Callable):
@@ -61,14 +63,29 @@ class Callback:
         owners: object,
         inline: tuple[Any, ...] = (),
     ) -> None:
-        self.compiled = code != 0
+        self.compiled, self._code = code != 0, code
         self._numba_type_, bridge = _bridge_for(takes, inline)
         self._words = array("q", [code, bridge, id(python), bits(forbidden), *data])
         self.address = self._words.buffer_info()[0]
-        self._owners = python, owners  # the words point into these
+        self._owners: object = python, owners  # the words point into these
 
     def __call__(self, *values: Any) -> float:
         return _call(self, *values)
+
+    def divert(self, to_python: bool) -> None:
+        """Send the calls to Python although there is compiled code, or stop doing so."""
+        self._words[_CODE] = 0 if to_python else self._code
+
+    def handles(self) -> tuple["Callback", "Callback"]:
+        """This callback, and one that is never diverted, for its Python side to hold.
+
+        They own nothing, since a cycle of references would keep the user's data alive.
+        """
+        same, direct = copy.copy(self), copy.copy(self)
+        same._owners = direct._owners = None
+        direct._words = self._words[:]
+        direct.address = direct._words.buffer_info()[0]
+        return same, direct
 
 
 def addresses(callbacks: Sequence[Callback]) -> np.ndarray:
@@ -120,32 +137,40 @@ def _emit_call(context: Any, builder: Any, signature: Any, arguments: Any) -> An
     adapter_values = [context.get_dummy_value(), data, *lent]
     if signature.args[0].inline:
         return _emit_inline(context, builder, signature.args[0], adapter_values)
-    result = cgutils.alloca_once_value(builder, ir.DoubleType()(float("nan")))
+    double, convention = ir.DoubleType(), context.call_conv
+    result = cgutils.alloca_once_value(builder, double(NOT_RUN))
+    settled = cgutils.alloca_once_value(builder, cgutils.false_bit)
 
     def word(index: int) -> Any:
         return builder.load(builder.gep(base, [WORD(index)]))
 
-    def jump(index: int, kinds: Any, passed: Any) -> None:
-        convention = context.call_conv
+    def jump(address: Any, kinds: Any, passed: Any) -> tuple[Any, Any]:
         prototype = convention.get_function_type(types.float64, kinds)
-        target = builder.inttoptr(word(index), prototype.as_pointer())
-        status, value = convention.call_function(builder, target, types.float64, kinds, passed)
-        with cgutils.if_unlikely(builder, status.is_error):
-            convention.return_status_propagate(builder, status)
-        builder.store(value, result)
+        target = builder.inttoptr(address, prototype.as_pointer())
+        return convention.call_function(builder, target, types.float64, kinds, passed)
 
-    with cgutils.if_likely(builder, cgutils.is_not_null(builder, word(_CODE))):
-        jump(_CODE, (types.voidptr, types.voidptr, *takes), adapter_values)
-    forbidden = builder.bitcast(word(_FORBIDDEN), ir.DoubleType())
-    value = builder.load(result)
-    is_nan = builder.fcmp_unordered("uno", value, value)
-    with cgutils.if_unlikely(
-        builder, builder.or_(is_nan, builder.fcmp_ordered("==", value, forbidden))
-    ):
+    def ask_python(about: Any) -> Any:
         bundle = types.Tuple((types.float64, *takes))
         python = builder.inttoptr(word(_PYTHON), cgutils.voidptr_t)
-        passed = [python, context.make_tuple(builder, bundle, [value, *values])]
-        jump(_BRIDGE, (types.voidptr, bundle), passed)
+        passed = [python, context.make_tuple(builder, bundle, [about, *values])]
+        status, answer = jump(word(_BRIDGE), (types.voidptr, bundle), passed)
+        with cgutils.if_unlikely(builder, status.is_error):
+            convention.return_status_propagate(builder, status)
+        return answer
+
+    code = word(_CODE)  # read once, because another thread may divert the callback
+    with cgutils.if_likely(builder, cgutils.is_not_null(builder, code)):
+        status, value = jump(code, (types.voidptr, types.voidptr, *takes), adapter_values)
+        with cgutils.if_unlikely(builder, status.is_error):
+            with builder.if_then(builder.not_(status.is_python_exc)):
+                ask_python(double(RAISED))
+            convention.return_status_propagate(builder, status)
+        builder.store(value, result)
+        forbidden = builder.bitcast(word(_FORBIDDEN), double)
+        allowed = builder.fcmp_unordered("!=", value, forbidden)
+        builder.store(builder.and_(builder.fcmp_ordered("ord", value, value), allowed), settled)
+    with cgutils.if_unlikely(builder, builder.not_(builder.load(settled))):
+        builder.store(ask_python(builder.load(result)), result)
     return builder.load(result)
 
 

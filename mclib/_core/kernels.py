@@ -17,9 +17,6 @@ from numba.core import caching, serialize
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# Full fastmath would make isfinite(-inf) true, and -inf is how a density says "outside".
-FAST_MATH = {"reassoc", "contract"}
-
 _ROOT = Path(__file__).parents[2]
 _IMPORT = re.compile(r"^from (mclib[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 

@@ -14,8 +14,9 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, is_jitted, models, overload, register_model
 
+from mclib._compile.standins import Column, Record, RecordType
 from mclib._core.checks import Arguments
 
 WORD = ir.IntType(64)
@@ -50,9 +51,19 @@ def pack(value: Any, words: list[int], readonly: bool = False) -> Any:
         return "float64"
     if isinstance(value, int | np.integer | np.bool_) and abs(int(value)) < 2**63:
         words.append(int(value))
-        return "boolean" if isinstance(value, bool | np.bool_) else "int64"
+        return "boolean" if isinstance(value, bool | np.bool_) else np.result_type(value).name
     if value is None:
         return "none"
+    if isinstance(value, str):
+        return types.literal(value)
+    if isinstance(value, Column):
+        pack(value.values, words)
+        return value._numba_type_
+    if isinstance(value, Record):
+        fields = [(name, pack(member, words, readonly)) for name, member in value.fields.items()]
+        return Record, value.origin, tuple(fields), value.methods
+    if is_jitted(value):
+        return numba.typeof(value)
     if isinstance(getattr(value, "_numba_type_", None), types.Callable) and hasattr(
         value, "address"
     ):
@@ -80,6 +91,9 @@ def _type(layout: Any) -> Any:
     kind, *details = layout
     if kind is np.ndarray:
         return types.Array(numba.from_dtype(details[0]), *details[1:])
+    if kind is Record:
+        origin, fields, methods = details
+        return RecordType(origin, {name: _type(member) for name, member in fields}, methods)
     return types.BaseTuple.from_types([_type(member) for member in details], kind)
 
 
@@ -121,18 +135,19 @@ def _load(_: Any, packed: Any) -> Any:
 
 
 def _read(context: Any, builder: Any, kind: Any, words: Iterator[Any]) -> Any:
-    if isinstance(kind, types.BaseTuple):
-        members = [_read(context, builder, member, words) for member in kind]
+    if isinstance(kind, types.BaseTuple | RecordType):
+        kinds = kind.fields.values() if isinstance(kind, RecordType) else kind
+        members = [_read(context, builder, member, words) for member in kinds]
         return context.make_tuple(builder, kind, members)
     if isinstance(kind, types.Array):
         data = builder.inttoptr(next(words), cgutils.voidptr_t)
         shape = [next(words) for _ in range(kind.ndim)]
         strides = [next(words) for _ in range(kind.ndim)]
         return lend(context, builder, kind, data, shape, strides)
+    if isinstance(kind, types.NoneType | types.Dispatcher | types.StringLiteral):
+        return context.get_dummy_value()  # the type says it all
     if isinstance(kind, types.Callable):
         return builder.inttoptr(next(words), cgutils.voidptr_t)
-    if kind == types.none:
-        return context.get_dummy_value()
     if kind == types.float64:
         return builder.bitcast(next(words), ir.DoubleType())
     return context.cast(builder, next(words), types.int64, kind)

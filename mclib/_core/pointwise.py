@@ -4,23 +4,31 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import numba
 import numpy as np
 
 from mclib._core import checks
 from mclib._core.adapters import FLOATS, store, view
 from mclib._core.callbacks import callback
 from mclib._core.calling import Callback
+from mclib._core.integers import Whole
 from mclib._core.kernels import kernel
 from mclib._core.packing import unpack
+from mclib._core.restarting import restartable
 from mclib._core.running import run
 from mclib._core.states import Space, function_of_state
 
 _FEW = 500  # points at which an integrand is not worth compiling
 
 
-def _rows(points: np.ndarray) -> tuple[Space, np.ndarray]:
-    space = Space.of_rows(points)
-    return space, np.require(points, space.dtype, ["C", "W"]).reshape(len(points), space.size)
+def _rows(points: np.ndarray, dtype: Any) -> np.ndarray:
+    return np.require(points, dtype, ["C", "W"]).reshape(len(points), math.prod(points.shape[1:]))
+
+
+def _extremes(rows: np.ndarray, out: np.ndarray) -> list[Any]:
+    """Where the points and the values are least and greatest, which are worth a replay."""
+    first, values = rows[:, 0], out.reshape(len(out), -1)[:, 0]
+    return [first.argmin(), first.argmax(), values.argmin(), values.argmax()]
 
 
 @kernel
@@ -29,6 +37,7 @@ def _map(f: Callback, rows: np.ndarray, out: np.ndarray) -> None:
         out[i] = f(rows[i])
 
 
+@restartable
 def log_densities(
     log_density: Callable[..., Any],
     points: np.ndarray,
@@ -38,11 +47,13 @@ def log_densities(
     progress: bool = True,
 ) -> tuple[np.ndarray, bool]:
     """``log_density(x, *args)`` for each x along the first axis, and whether it was compiled."""
-    space, rows = _rows(points)
-    options = {"forbidden": math.inf, "check_at": (rows[0],), "calls": len(rows)}
-    f = function_of_state(log_density, space, args, name=name, **options)
+    space = Space.of_rows(points)
+    rows = _rows(points, space.dtype)
+    f = function_of_state(log_density, space, args, name=name, forbidden=math.inf, calls=len(rows))
     out = np.empty(len(rows))
     run(lambda a, b: _map(f, rows[a:b], out[a:b]), len(rows), progress=progress)
+    for i in _extremes(rows, out) if f.compiled else ():
+        f(rows[i])
     return out, f.compiled
 
 
@@ -70,7 +81,7 @@ def integrand(
         raise ValueError(f"{name} must be a function, but is {h!r}")
     args = checks.arguments(args)
     try:
-        first = np.asarray(h(points[0].copy(), *args), dtype=np.float64)
+        first = np.asarray(h(_point(points[0]), *args), dtype=np.float64)
     except IndexError:
         values = np.asarray(h(points.copy(), *args), dtype=np.float64)
         if values.shape[:1] != points.shape[:1]:
@@ -85,13 +96,19 @@ def integrand(
     return values
 
 
+def _point(x: Any) -> Any:
+    return Whole(x) if type(x) is np.int64 else x.copy()
+
+
+@restartable
 def _each(h: Any, points: np.ndarray, args: Any, first: np.ndarray, name: str) -> np.ndarray:
-    if len(points) > _FEW:
-        space, rows = _rows(points)
-        f = callback(h, _fill, (space.kind, FLOATS), (space.shape, args), name=name, quiet=True)
-        out = np.empty((len(rows), first.size))
-        f(rows[0], out[0])
-        if np.allclose(out[0], first.ravel(), rtol=1e-6, atol=0):  # numba's integers overflow
-            run(lambda a, b: _map_into(f, rows[a:b], out[a:b]), len(rows))
-            return out.reshape(len(rows), *first.shape)
-    return np.array([first, *(h(x.copy(), *args) for x in points[1:])], dtype=np.float64)
+    if len(points) <= _FEW or points.dtype.kind not in "biuf":
+        return np.array([first, *(h(_point(x), *args) for x in points[1:])], dtype=np.float64)
+    rows = _rows(points, np.float64 if points.dtype.kind == "f" else points.dtype)
+    takes = numba.from_dtype(rows.dtype)[::1], FLOATS
+    f = callback(h, _fill, takes, (points.shape[1:], args), name=name)
+    out = np.empty((len(rows), first.size))
+    run(lambda a, b: _map_into(f, rows[a:b], out[a:b]), len(rows))
+    for i in _extremes(rows, out) if f.compiled and out.size else ():
+        f(rows[i], out[i])
+    return out.reshape(len(rows), *first.shape)

@@ -11,22 +11,29 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from mclib._core import checks
+from mclib._core.restarting import resume
 from mclib._core.streams import Seed, streams
 
 Job: TypeAlias = Callable[[int, int], Any]
 
 _PIECE = 0.2  # seconds between chances to interrupt
 _WORTH_A_CALL = 0.002  # seconds of work that repay the cost of calling a job, or of a thread
+_STEADY = 256  # steps in a piece that does not depend on the clock
 _QUIET = 2.0  # seconds before a progress bar appears
 
 
 def run(
-    jobs: Job | Sequence[Job], n: int, *, progress: bool = True, threads: int | None = 1
+    jobs: Job | Sequence[Job],
+    n: int,
+    *,
+    progress: bool = True,
+    threads: int | None = 1,
+    steady: bool = False,
 ) -> None:
     """Call every ``job(start, stop)`` over consecutive pieces of ``range(n)``.
 
-    The pieces depend on the clock, so a job must give the same result however it is cut. A job that
-    returns ``True`` is finished early. `threads` may be None for all cores.
+    Unless `steady`, the pieces depend on the clock, so a job must give the same result however it
+    is cut. A job that returns ``True`` is finished early. `threads` may be None for all cores.
     """
     active = [jobs] if callable(jobs) else list(jobs)
     workers = min(len(active), cores() if threads is None else checks.count(threads, "threads"))
@@ -42,7 +49,8 @@ def run(
             active = [job for job, done in zip(active, finished, strict=True) if done is not True]
             now = time.perf_counter()
             took, overhead = max(now - before, 1e-9), _WORTH_A_CALL * len(finished)
-            size = max(1, int(size * min(16.0, (_PIECE + overhead) / took)))
+            size = _STEADY if steady else max(1, int(size * min(16.0, (_PIECE + overhead) / took)))
+            resume(took)
             if workers > 1 and not pool and took * size / (stop - start) > overhead:
                 pool = stack.enter_context(ThreadPoolExecutor(workers))
             if bar is not None:
@@ -65,11 +73,12 @@ def run_each(
 ) -> bool:
     """`run` the jobs ``job(i, stream)`` of `count` independent chains or runs.
 
-    Return whether all the `callbacks` are compiled. If not, threads would only queue for the GIL.
+    Return whether all the `callbacks` are compiled. If not, threads would only queue for the GIL,
+    and the jobs take turns in a fixed way, since they may share a stream such as ``np.random``.
     """
     compiled = all(callback.compiled for callback in callbacks)
     jobs = [job(i, stream) for i, stream in enumerate(streams(rng, count))]
-    run(jobs, n, progress=progress, threads=threads if compiled else 1)
+    run(jobs, n, progress=progress, threads=threads if compiled else 1, steady=not compiled)
     return compiled
 
 

@@ -108,10 +108,7 @@ def density(
     calls: float = math.inf,
 ) -> Callback:
     """A log-density as the callback ``f(x)``, checked to be positive at the rows of `starts`."""
-    at = None if starts is None else (starts[0],)
-    f = function_of_state(
-        log_density, space, args, name=name, forbidden=math.inf, check_at=at, calls=calls
-    )
+    f = function_of_state(log_density, space, args, name=name, forbidden=math.inf, calls=calls)
     for x in () if starts is None else starts:
         check_start(f(x), name, space.restore(x))
     return f

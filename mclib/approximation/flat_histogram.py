@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mclib._core.kernels import kernel
+from mclib._core.restarting import restartable
 from mclib._core.states import assign
 from mclib._core.streams import Seed
 from mclib.approximation.region_weights import checked_gain, gain
@@ -47,6 +48,7 @@ def _advance(
     assign(state, x)
 
 
+@restartable
 def samc(
     energy: Callable[..., Any],
     x0: ArrayLike,

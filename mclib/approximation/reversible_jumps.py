@@ -12,6 +12,7 @@ from mclib._core import checks
 from mclib._core.calling import Callback
 from mclib._core.chaining import chain_starts, record
 from mclib._core.kernels import kernel
+from mclib._core.restarting import restartable
 from mclib._core.running import run_each
 from mclib._core.states import assign, density, function_of_state, mover
 from mclib._core.streams import Seed
@@ -96,6 +97,7 @@ def _advance(
     return accepted
 
 
+@restartable
 def reversible_jump(
     log_density: Callable[..., Any],
     x0: ArrayLike,
@@ -183,7 +185,7 @@ def reversible_jump(
         raise ValueError(f"proposal must be a function, but is {proposal!r}")
     space, starts = chain_starts(x0, chains, per_chain, proposal, args)
     log_f, propose = density(log_density, space, args, starts), mover(space, None, proposal, args)
-    label = function_of_state(model, space, args, name="model", check_at=(starts[0],))
+    label = function_of_state(model, space, args, name="model")
     draws: np.ndarray = np.empty((len(starts), n, space.size), dtype=space.dtype)
     visits = np.zeros((len(starts), min(_BATCHES, n * thin), len(labels)))
     entries, accepted = np.zeros((len(starts), len(labels)), dtype=np.int64), np.zeros(len(starts))

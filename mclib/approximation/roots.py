@@ -12,6 +12,7 @@ from mclib._core.callbacks import callback
 from mclib._core.calling import Callback
 from mclib._core.kernels import kernel
 from mclib._core.packing import unpack
+from mclib._core.restarting import restartable
 from mclib._core.states import Space, assign, check_start, mover
 from mclib._core.streams import Seed
 from mclib.approximation.root_runs import (
@@ -42,6 +43,7 @@ def _robbins_monro(
         advance_theta(rule, search, t, push)
 
 
+@restartable
 def robbins_monro(
     observe: Callable[..., Any],
     theta0: ArrayLike,
@@ -171,6 +173,7 @@ def _approximate(
             assign(x, x0)
 
 
+@restartable
 def stochastic_approximation(
     field: Callable[..., Any],
     log_density: Callable[..., Any],
@@ -249,8 +252,9 @@ def stochastic_approximation(
 
     def settings(theta: np.ndarray) -> tuple[Any, ...]:
         data = space.shape, theta, shape, args
-        checked: dict[str, Any] = {"forbidden": np.inf, "check_at": (start,)}
-        log_f = callback(log_density, _density_given, (kind,), data, name="log_density", **checked)
+        log_f = callback(
+            log_density, _density_given, (kind,), data, name="log_density", forbidden=np.inf
+        )
         check_start(log_f(start), "log_density", x0)
         if proposal is None or step is not None:
             propose = mover(space, step, proposal, ())

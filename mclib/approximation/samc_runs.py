@@ -166,13 +166,12 @@ def prepare(
     cuts = checked_cuts(cuts)
     space, starts = chain_starts(x0, checks.count(runs, "runs"), per_run, proposal, args)
     box = _box(bounds, space, starts)
-    at = (starts[0],)
-    h = function_of_state(energy, space, args, name="energy", forbidden=-math.inf, check_at=at)
+    h = function_of_state(energy, space, args, name="energy", forbidden=-math.inf)
     for x in starts:
         check_start(h(x), "energy", space.restore(x))
     level = h
     if partition is not None:
-        level = function_of_state(partition, space, args, name="partition", check_at=at)
+        level = function_of_state(partition, space, args, name="partition")
     propose = mover(space, step, proposal, args)
     return Target(h, propose, level, partition is None, cuts, box), space, starts
 

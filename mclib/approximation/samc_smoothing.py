@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from mclib._core import checks
 from mclib._core.kernels import inner, kernel
+from mclib._core.restarting import restartable
 from mclib._core.states import assign
 from mclib._core.streams import Seed
 from mclib.approximation.region_weights import gain
@@ -91,6 +92,7 @@ def _advance(
     assign(state, x)
 
 
+@restartable
 def smoothing_samc(
     energy: Callable[..., Any],
     x0: ArrayLike,

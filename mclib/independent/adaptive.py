@@ -9,6 +9,7 @@ import numpy as np
 from mclib._core import checks
 from mclib._core.calling import Callback
 from mclib._core.kernels import kernel
+from mclib._core.restarting import restartable
 from mclib._core.running import run
 from mclib._core.states import Space, density, function_of_state
 from mclib._core.streams import Seed, generator
@@ -122,6 +123,7 @@ def _inspect_tails(log_f: Callback, slope: Callback, memory: np.ndarray) -> None
             pass  # a formula may overflow out there; if it matters, a draw will meet it again
 
 
+@restartable
 def adaptive_rejection(
     log_density: Callable[..., Any],
     n: int,

@@ -12,6 +12,7 @@ from mclib._core import checks
 from mclib._core.calling import Callback
 from mclib._core.chaining import chain_starts, record, run_chains
 from mclib._core.kernels import kernel
+from mclib._core.restarting import restartable
 from mclib._core.states import density
 from mclib._core.streams import Seed
 from mclib.chains import Chains
@@ -130,6 +131,7 @@ def _knots(knots: ArrayLike, low: float, high: float) -> np.ndarray:
     return points
 
 
+@restartable
 def arms(
     log_density: Callable[..., Any],
     x0: float,

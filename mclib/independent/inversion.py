@@ -11,6 +11,7 @@ from mclib._core import checks
 from mclib._core.calling import Callback
 from mclib._core.kernels import kernel
 from mclib._core.pointwise import integrand
+from mclib._core.restarting import restartable
 from mclib._core.running import run
 from mclib._core.states import Space, function_of_state
 from mclib._core.streams import Seed, generator
@@ -101,6 +102,7 @@ def _invert(cdf: Callback, u: np.ndarray, ends: tuple[float, ...], out: np.ndarr
         out[i] = _bisect(cdf, u[i], np.nextafter(low, -math.inf), high, middle, at)
 
 
+@restartable
 def generalised_inverse(
     cdf: Callable[..., Any],
     u: ArrayLike,

@@ -11,6 +11,7 @@ from mclib._core import checks
 from mclib._core.calling import Callback
 from mclib._core.kernels import kernel
 from mclib._core.pointwise import integrand
+from mclib._core.restarting import restartable
 from mclib._core.running import run
 from mclib._core.states import Space, density
 from mclib._core.streams import Seed, generator
@@ -114,6 +115,7 @@ def _sift(
     return proposals, accepted, evaluations, _FINE
 
 
+@restartable
 def rejection_sample(
     log_density: Callable[..., Any],
     proposal: Any,

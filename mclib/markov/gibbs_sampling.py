@@ -16,6 +16,7 @@ from mclib._core.calling import Callback, addresses, pick
 from mclib._core.chaining import chain_starts, record, run_chains
 from mclib._core.draws import index
 from mclib._core.kernels import kernel
+from mclib._core.restarting import restartable
 from mclib._core.states import assign
 from mclib._core.streams import Seed
 from mclib.chains import Chains
@@ -50,6 +51,7 @@ def _advance(
     return accepted / blocks, 0
 
 
+@restartable
 def gibbs(
     conditionals: Callable[..., Any] | Update | Sequence[Callable[..., Any] | Update],
     x0: ArrayLike,

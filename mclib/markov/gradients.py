@@ -13,6 +13,7 @@ from mclib._core.callbacks import callback
 from mclib._core.calling import Callback
 from mclib._core.kernels import kernel
 from mclib._core.packing import unpack
+from mclib._core.restarting import restartable
 from mclib._core.states import Space, density, step_sizes
 
 __all__ = ["check_gradient"]
@@ -72,6 +73,7 @@ def compare_gradient(log_f: Callback, gradient: Callback, x: np.ndarray, scale: 
         )
 
 
+@restartable
 def check_gradient(
     log_density: Callable[..., Any],
     gradient: Callable[..., Any],

@@ -11,6 +11,7 @@ from mclib._core.calling import Callback
 from mclib._core.chaining import chain_starts, record, run_chains
 from mclib._core.draws import index, normal
 from mclib._core.kernels import inner, kernel, sweep
+from mclib._core.restarting import restartable
 from mclib._core.states import Space, assign, density, step_sizes
 from mclib._core.streams import Seed, generator
 from mclib.chains import Chains
@@ -117,6 +118,7 @@ def _advance(
     return accepted, diverged
 
 
+@restartable
 def hmc(
     log_density: Callable[..., Any],
     gradient: Callable[..., Any],
@@ -232,6 +234,7 @@ def _path(gradient: Callback, xs: np.ndarray, ps: np.ndarray, step: np.ndarray) 
         assign(ps[k], p)
 
 
+@restartable
 def leapfrog(
     gradient: Callable[..., Any],
     x: ArrayLike,

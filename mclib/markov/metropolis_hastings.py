@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from mclib._core.calling import Callback
 from mclib._core.chaining import chain_starts, record, run_chains
 from mclib._core.kernels import inner, kernel
+from mclib._core.restarting import restartable
 from mclib._core.states import assign, density, mover
 from mclib._core.streams import Seed
 from mclib.chains import Chains
@@ -62,6 +63,7 @@ def _advance(
     return accepted, 0
 
 
+@restartable
 def metropolis(
     log_density: Callable[..., Any],
     x0: ArrayLike,

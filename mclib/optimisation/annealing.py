@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from mclib._core import checks
 from mclib._core.calling import Callback
 from mclib._core.kernels import kernel
+from mclib._core.restarting import restartable
 from mclib._core.states import assign
 from mclib._core.streams import Seed
 from mclib.markov.metropolis_hastings import accept
@@ -66,6 +67,7 @@ def _pilot(walker: Walker, progress: bool) -> float:
     return walker.typical_rise()
 
 
+@restartable
 def simulated_annealing(
     objective: Callable[..., Any],
     bounds: Any,
@@ -122,6 +124,7 @@ def simulated_annealing(
     return walker.result(walker.propose.compiled, temperature=temperature)
 
 
+@restartable
 def annealing_samc(
     objective: Callable[..., Any],
     bounds: Any,

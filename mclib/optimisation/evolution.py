@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mclib._core import checks
+from mclib._core.restarting import restartable
 from mclib._core.running import run
 from mclib._core.states import Space
 from mclib._core.streams import Seed, generator
@@ -23,6 +24,7 @@ _ADDITIONS = ("adapt", "cull", "differences", "axes", "restarts", "polish")
 _SHARES = (1, 10, 1, 1, 1, 1, 12, 8)  # of MOVES
 
 
+@restartable
 def aesamc(
     objective: Callable[..., Any],
     bounds: Any,

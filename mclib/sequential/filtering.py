@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from mclib._core import checks
 from mclib._core.calling import Callback
 from mclib._core.kernels import kernel
+from mclib._core.restarting import restartable
 from mclib._core.running import run
 from mclib._core.streams import Seed, streams
 from mclib.exceptions import warn
@@ -143,6 +144,7 @@ def _advance(
         summarise(cloud, record, t)
 
 
+@restartable
 def particle_filter(
     model: StateSpaceModel,
     observations: ArrayLike,

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mclib._core import checks
+from mclib._core.restarting import restartable
 from mclib._core.states import Space
 from mclib._core.streams import Seed
 from mclib.sequential.sampling import SequentialSample, extender, grow_sample
@@ -15,6 +16,7 @@ from mclib.sequential.sampling import SequentialSample, extender, grow_sample
 __all__ = ["sequential_imputation"]
 
 
+@restartable
 def sequential_imputation(
     log_predictive: Callable[..., Any],
     impute: Callable[..., Any],

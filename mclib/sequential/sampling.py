@@ -14,6 +14,7 @@ from mclib._core.callbacks import builtin, callback
 from mclib._core.calling import Callback
 from mclib._core.kernels import inner, kernel
 from mclib._core.packing import unpack
+from mclib._core.restarting import restartable
 from mclib._core.running import run
 from mclib._core.states import Space
 from mclib._core.streams import Seed, streams
@@ -67,6 +68,7 @@ def _extend_all(
             log_w[i] += log_f[i] - log_f_before
 
 
+@restartable
 def sequential_importance_sample(
     extend: Callable[..., Any],
     x0: ArrayLike,

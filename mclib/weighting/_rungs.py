@@ -72,15 +72,8 @@ class Rungs:
         self._level, self._step = self.levels[:1].copy(), step if moving else None
         self.space = Space(points.shape[1:], points.dtype.kind in "biu" and self._step is None)
         data, kind = (self.space.shape, self._level, checks.arguments(args)), self.space.kind
-        first = (self.space.flat(points[0])[0],)
         self._log_f = callback(
-            log_density,
-            _evaluate,
-            (kind,),
-            data,
-            name="log_density",
-            forbidden=math.inf,
-            check_at=first,
+            log_density, _evaluate, (kind,), data, name="log_density", forbidden=math.inf
         )
 
         def drawer(function: Any, name: str) -> Callback:

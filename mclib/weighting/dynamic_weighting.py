@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from mclib._core.calling import Callback
 from mclib._core.kernels import kernel
+from mclib._core.restarting import restartable
 from mclib._core.states import Space, density, mover
 from mclib._core.streams import Seed
 from mclib.exceptions import warn
@@ -46,6 +47,7 @@ def _advance(
     return members
 
 
+@restartable
 def dwis(
     log_density: Callable[..., Any],
     x0: ArrayLike,

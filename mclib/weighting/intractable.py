@@ -18,6 +18,7 @@ from mclib._core.callbacks import callback
 from mclib._core.calling import Callback
 from mclib._core.kernels import inner, kernel
 from mclib._core.packing import unpack
+from mclib._core.restarting import restartable
 from mclib._core.states import Space, assign, check_start, density, mover
 from mclib._core.streams import Seed
 from mclib.exceptions import warn
@@ -112,6 +113,7 @@ def _simulate_into(f: Any, packed: Any, x: np.ndarray, data: np.ndarray, rng: An
     return store(data, f(view(x, shape), scratch(data, data_shape), rng, *args))
 
 
+@restartable
 def mcdwis(
     log_prior: Callable[..., Any],
     log_likelihood: Callable[..., Any],
@@ -218,9 +220,8 @@ def mcdwis(
     prior = density(log_prior, space, args, start, name="log_prior")
     takes = space.kind, data_space.kind
     forms = space.shape, data_space.shape, checks.arguments(args)
-    options: dict[str, Any] = {"forbidden": math.inf, "check_at": (start[0], observed)}
     log_p = callback(
-        log_likelihood, _evaluate_at_data, takes, forms, name="log_likelihood", **options
+        log_likelihood, _evaluate_at_data, takes, forms, name="log_likelihood", forbidden=math.inf
     )
     check_start(log_p(start[0], observed), "log_likelihood", x0)
     draw = callback(simulate, _simulate_into, (*takes, RNG), forms, name="simulate")

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from mclib._core import checks
 from mclib._core.calling import Callback
 from mclib._core.kernels import inner, kernel
+from mclib._core.restarting import restartable
 from mclib._core.running import run
 from mclib._core.states import assign
 from mclib._core.streams import Seed, streams
@@ -90,6 +91,7 @@ def _climb(
     return members, tried, growth
 
 
+@restartable
 def sdwis(
     log_density: Callable[..., Any],
     initial: Any,

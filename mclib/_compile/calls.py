@@ -1,0 +1,197 @@
+"""Rules that turn ordinary Python, which numba refuses, into calls that it accepts."""
+
+import functools
+import operator
+import sys
+from typing import Any
+
+import numpy as np
+from numba.core import ir, types
+
+from mclib._compile import arrays, generators
+from mclib._compile.editing import UNKNOWN, Code, Expr, Macro, Var
+from mclib._compile.reasons import is_random, unusable
+from mclib._compile.standins import LIST, POSITIONS, ColumnType, Record, RecordType, plain
+
+_AS_ARRAYS = {"sum", "mean", "min", "max", "prod", "any", "all", "size", "shape", "ndim", "dot"}
+
+
+def substitute(value: Any) -> Record | None:
+    """What stands for a library's function or distribution that numba does not know."""
+    if "scipy.special" in sys.modules and callable(value):  # or it cannot be one of scipy's
+        from mclib._compile import special
+
+        if macro := special.macro(value):
+            return Record("function", {}, (("__call__", _ignoring_self(macro)),))
+    if type(value).__module__.startswith("scipy.stats"):
+        from mclib._compile import distributions
+
+        return distributions.record(value)
+    return None
+
+
+@functools.cache
+def _ignoring_self(macro: Macro) -> Macro:
+    return lambda code, _, /, *values, **options: macro(code, *values, **options)
+
+
+def _macro(function: Any) -> Macro | None:
+    return next((macro for known, macro in arrays.FUNCTIONS.items() if known is function), None)
+
+
+def resolve_names(code: Code) -> None:
+    """Put substitutes in the place of globals that numba does not know, or refuse them by name."""
+    for statement in code.statements():
+        if isinstance(statement, ir.Print):
+            code.refuse("prints. Take out the print when you have finished debugging")
+        if isinstance(statement, ir.SetAttr):
+            code.refuse(f"changes the attribute {statement.attr}. Use a local variable")
+        if not isinstance(statement, ir.Assign) or isinstance(statement.value, ir.Var | ir.Const):
+            continue
+        if (value := code.constant(statement.value)) is UNKNOWN or value is ir.UNDEFINED:
+            continue
+        name = _name(code, statement.value)
+        if not is_random(value) and code.has_type(value):
+            continue
+        if macro := _macro(value):
+            stand_in: Any = Record("function", {}, (("__call__", _ignoring_self(macro)),))
+        elif (stand_in := substitute(value)) is None:
+            code.refuse(unusable(name, value))
+        statement.value = code.expression(stand_in)
+
+
+def _name(code: Code, source: Any) -> str:
+    if isinstance(source, ir.Expr):
+        return f"{_name(code, code.definition(source.value))}.{source.attr}"
+    return source.name
+
+
+def _arguments(code: Code, call: Expr) -> tuple[list[Var], dict[str, Var]] | None:
+    """The arguments of a call, with ``*args`` spread out, once all their types are known."""
+    given = [*call.args, *dict(call.kws).values(), *filter(None, [call.vararg])]
+    if any(code.type(value) is None for value in given):
+        return None
+    spread = code.type(call.vararg) if call.vararg else types.Tuple(())
+    if not isinstance(spread, types.BaseTuple):
+        return None
+    return [*call.args, *(code.item(call.vararg, i) for i in range(len(spread)))], dict(call.kws)
+
+
+def _spread(code: Code, expr: Expr) -> Expr | None:
+    """``f(*pair)`` as ``f(a, b)``, so that the other rules see each argument."""
+    if expr.op == "call" and expr.vararg and (found := _arguments(code, expr)):
+        return code.call(expr.func, *found[0], **found[1])
+    return None
+
+
+def _method(owner: Any, name: str) -> Any:
+    """The compiled function or macro for a method, where numba's own will not do."""
+    if isinstance(owner, RecordType):
+        return owner.methods.get(name)
+    if isinstance(owner, types.NumPyRandomGeneratorType):
+        return generators.METHODS.get(name)
+    if isinstance(owner, ColumnType):
+        return None if owner.origin == LIST else arrays.SERIES_METHODS.get(name)
+    if isinstance(owner, types.Array | types.Number):
+        return arrays.METHODS.get(name)
+    return None
+
+
+def _call(code: Code, expr: Expr) -> Expr | None:
+    """A call of a method, of a callable record or of a function that has a macro."""
+    if expr.op != "call" or expr.vararg or not (found := _arguments(code, expr)):
+        return None
+    values, options = found
+    if code.operation(expr.func) == "getattr":
+        source = code.definition(expr.func)
+        if method := _method(code.type(source.value), source.attr):
+            return code.apply(method, source.value, *values, **options)
+    if method := _method(code.type(expr.func), "__call__"):
+        return code.apply(method, expr.func, *values, **options)
+    function = code.constant(expr.func)
+    if _from_numpy(function) and not (isinstance(function, np.ufunc) and _has_series(code, values)):
+        kept = types.List if function in (np.array, np.asarray) else ()
+        whole = [v if isinstance(code.type(v), kept) else arrays.as_array(code, v) for v in values]
+        if any(new is not old for new, old in zip(whole, values, strict=True)):
+            return code.call(expr.func, *whole, **options)
+    macro = _macro(function)
+    return macro and code.apply(macro, *values, **options)
+
+
+def _from_numpy(function: Any) -> bool:
+    home = str(getattr(function, "__module__", "")) if callable(function) else ""
+    return isinstance(function, np.ufunc) or home.startswith("numpy")
+
+
+def _has_series(code: Code, values: list[Var]) -> bool:
+    return any(getattr(code.type(value), "origin", "").startswith(POSITIONS) for value in values)
+
+
+def _attribute(code: Code, expr: Expr) -> Expr | None:
+    """A property, an attribute of a Series, or a key of a dict or a DataFrame."""
+    if expr.op not in ("getattr", "static_getitem", "getitem"):
+        return None
+    owner = code.type(expr.value)
+    if expr.op != "getattr":
+        if not isinstance(owner, RecordType):
+            return None
+        key = expr.index if expr.op == "static_getitem" else code.constant(expr.index)
+        if f"[{key!r}]" not in owner.fields:
+            code.refuse(
+                f"looks up something in a {owner.origin} that is not a number or an array under "
+                "a key written out. Look it up beforehand, and pass the value in args"
+            )
+        return code.attribute(expr.value, f"[{key!r}]")
+    if isinstance(owner, RecordType) and (getter := owner.methods.get(f"get {expr.attr}")):
+        return code.apply(getter, expr.value)
+    if isinstance(owner, ColumnType) and owner.origin != LIST and expr.attr in ("values", "iloc"):
+        return code.call(plain, expr.value)
+    return None
+
+
+def _operator(code: Code, expr: Expr) -> Expr | None:
+    """``@``, and arithmetic between an array and a list or a tuple."""
+    if expr.op not in ("binop", "inplace_binop") or expr.fn is operator.contains:
+        return None
+    kinds = code.type(expr.lhs), code.type(expr.rhs)
+    if None in kinds:
+        return None
+    if expr.fn is operator.matmul:
+        return arrays.matmul(code, expr.lhs, expr.rhs)
+    for side, kind, other in ("lhs", *kinds), ("rhs", *kinds[::-1]):
+        extended = side == "lhs" and expr.op == "inplace_binop"
+        if isinstance(kind, types.List | types.BaseTuple) and isinstance(other, types.Array):
+            if getattr(other, "origin", "") != LIST and not extended:
+                setattr(expr, side, code.var(code.call(np.array, getattr(expr, side))))
+                return expr
+    return None
+
+
+def _spent_method(code: Code, expr: Expr) -> Expr | None:
+    """A method whose calls have been replaced, and which numba could not look up."""
+    if expr.op == "getattr" and _method(code.type(expr.value), expr.attr):
+        if not code.is_read(expr):
+            return code.expression(None)
+    return None
+
+
+def _foreign_attribute(code: Code, expr: Expr) -> None:
+    """What is left of the attributes of records, lists and Series."""
+    if expr.op != "getattr" or not isinstance(
+        kind := code.type(expr.value), RecordType | ColumnType
+    ):
+        return
+    if isinstance(kind, RecordType):
+        if expr.attr not in kind.fields and expr.attr not in kind.methods:
+            code.refuse(
+                f"uses .{expr.attr} of a {kind.origin}, which compiled code does not have. "
+                "Work it out with numpy from numbers and arrays"
+            )
+    elif kind.origin == LIST:
+        code.refuse(f"uses .{expr.attr} of a list from outside the function. Use an array")
+    elif expr.attr not in _AS_ARRAYS and expr.attr not in arrays.SERIES_METHODS:
+        code.refuse(f"uses .{expr.attr} of a Series. Convert it with .to_numpy() first")
+
+
+RULES = _spread, _call, _attribute, _operator, _spent_method
+CHECKS = (_foreign_attribute,)

@@ -1,0 +1,78 @@
+"""Starting a run again in Python, when compiled code turns out not to mean the same.
+
+The calls so far may be wrong or half done, so nothing of the first attempt is kept. The second has
+the same random numbers: fresh ones would bias the result against whatever made the first fail.
+"""
+
+import functools
+import inspect
+from collections.abc import Callable
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import Any, TypeVar, cast
+
+from mclib._compile.reasons import UnfaithfulError
+from mclib._core.streams import generator
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+@dataclass
+class Attempt:
+    """One call of a public function."""
+
+    watched: list[Any] = field(default_factory=list)  # a `Replayer` for each compiled function
+    barred: dict[Any, str] = field(default_factory=dict)  # the code that has failed, and why
+    doubtful: set[Any] = field(default_factory=set)  # barred, but Python may raise an error too
+    postponed: list[Callable[[], None]] = field(default_factory=list)  # the warnings about those
+
+    def bar(self, error: Exception) -> bool:
+        """Bar the compiled functions that are behind an error. Return whether there are any."""
+        failed = [watch for watch in self.watched if watch.failed]
+        raised = f"compiled code raised {error!r}, and Python does not"
+        for watch in failed:
+            self.barred[watch.code] = str(error) if type(error) is UnfaithfulError else raised
+            if watch.doubtful:
+                self.doubtful.add(watch.code)
+        self.watched.clear()
+        return bool(failed)
+
+
+attempt: ContextVar[Attempt | None] = ContextVar("attempt", default=None)
+
+
+def restartable(function: F) -> F:
+    """Decorate a public function that makes callbacks. Otherwise such a failure is an error."""
+    random = "rng" in inspect.signature(function).parameters
+
+    @functools.wraps(function)
+    def run(*values: Any, **options: Any) -> Any:
+        if random:
+            options["rng"] = rng = generator(options.get("rng"))
+            state = rng.bit_generator.state
+        token = attempt.set(current := Attempt())
+        try:
+            while True:
+                try:
+                    result = function(*values, **options)
+                    break
+                except Exception as error:
+                    if not current.bar(error):
+                        raise
+                if random:
+                    rng.bit_generator.state = state
+        finally:
+            attempt.reset(token)
+            current.watched.clear()
+        for say in current.postponed:
+            say()
+        return result
+
+    return cast(F, run)
+
+
+def resume(seconds: float) -> None:
+    """Replay the next few calls of the run's functions, as far as `seconds` of work can pay."""
+    if current := attempt.get():
+        for watch in current.watched:
+            watch.arm(seconds / len(current.watched))
