@@ -10,7 +10,7 @@ from numba.core import ir, types
 
 from mclib._compile import arrays, generators
 from mclib._compile.editing import UNKNOWN, Code, Expr, Macro, Var
-from mclib._compile.reasons import is_random, unusable
+from mclib._compile.reasons import PRINTS, is_ours, is_random, unusable
 from mclib._compile.standins import LIST, POSITIONS, ColumnType, Record, RecordType, plain
 
 _AS_ARRAYS = {"sum", "mean", "min", "max", "prod", "any", "all", "size", "shape", "ndim", "dot"}
@@ -43,26 +43,27 @@ def resolve_names(code: Code) -> None:
     """Put substitutes in the place of globals that numba does not know, or refuse them by name."""
     for statement in code.statements():
         if isinstance(statement, ir.Print):
-            code.refuse("prints. Take out the print when you have finished debugging")
+            code.refuse(PRINTS)
         if isinstance(statement, ir.SetAttr):
             code.refuse(f"changes the attribute {statement.attr}. Use a local variable")
         if not isinstance(statement, ir.Assign) or isinstance(statement.value, ir.Var | ir.Const):
             continue
         if (value := code.constant(statement.value)) is UNKNOWN or value is ir.UNDEFINED:
             continue
-        name = _name(code, statement.value)
         if not is_random(value) and code.has_type(value):
             continue
         if macro := _macro(value):
             stand_in: Any = Record("function", {}, (("__call__", _ignoring_self(macro)),))
         elif (stand_in := substitute(value)) is None:
-            code.refuse(unusable(name, value))
+            code.refuse(unusable(_name(code, statement.value), value))
         statement.value = code.expression(stand_in)
 
 
 def _name(code: Code, source: Any) -> str:
     if isinstance(source, ir.Expr):
         return f"{_name(code, code.definition(source.value))}.{source.attr}"
+    if is_ours(code.loc.filename):  # a wrapper around a function from a library
+        return getattr(source.value, "__qualname__", type(source.value).__name__)
     return source.name
 
 
@@ -158,21 +159,19 @@ def _operator(code: Code, expr: Expr) -> Expr | None:
         return None
     if expr.fn is operator.matmul:
         return arrays.matmul(code, expr.lhs, expr.rhs)
-    for side, kind, other in ("lhs", *kinds), ("rhs", *kinds[::-1]):
-        extended = side == "lhs" and expr.op == "inplace_binop"
-        if isinstance(kind, types.List | types.BaseTuple) and isinstance(other, types.Array):
-            if getattr(other, "origin", "") != LIST and not extended:
-                setattr(expr, side, code.var(code.call(np.array, getattr(expr, side))))
-                return expr
+    sides = [("rhs", *kinds[::-1])] + [("lhs", *kinds)] * (expr.op == "binop")  # += extends a list
+    for side, kind, other in sides:
+        is_array = isinstance(other, types.Array) and getattr(other, "origin", "") != LIST
+        if is_array and isinstance(kind, types.List | types.BaseTuple):
+            setattr(expr, side, code.var(code.call(np.array, getattr(expr, side))))
+            return expr
     return None
 
 
 def _spent_method(code: Code, expr: Expr) -> Expr | None:
     """A method whose calls have been replaced, and which numba could not look up."""
-    if expr.op == "getattr" and _method(code.type(expr.value), expr.attr):
-        if not code.is_read(expr):
-            return code.expression(None)
-    return None
+    replaced = expr.op == "getattr" and _method(code.type(expr.value), expr.attr)
+    return code.expression(None) if replaced and not code.is_read(expr) else None
 
 
 def _foreign_attribute(code: Code, expr: Expr) -> None:

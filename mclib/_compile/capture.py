@@ -5,11 +5,12 @@ and the copy is remembered under a key that changes whenever one of them does.
 """
 
 import dis
+import enum
 import functools
 import inspect
 import sys
 from collections.abc import Hashable, Mapping
-from types import CellType, CodeType, FunctionType, MethodType, ModuleType
+from types import CellType, CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ _LIBRARIES = {"numpy", "scipy", "numba", "pandas", *sys.stdlib_module_names} - {
 _KEPT = 512  # copies of functions remembered
 _LONGEST_TUPLE = 100  # a longer one takes too long to compile
 _SCALARS = {float, int, bool, complex, str, type(None), np.float64, np.int64}
+_NUMBA_KNOWS = type, int, float, tuple, enum.Enum, BaseException
 
 _copies: dict[Hashable, Any] = {}
 
@@ -125,8 +127,9 @@ class Capture:
             return self._record("dict", {f"[{key!r}]": value[key] for key in keys})
         if package == "scipy" and (law := substitute(value)):
             return self._record(law.origin, law.fields, law.methods)
-        ours = package not in _LIBRARIES or type(value).__name__ == "SimpleNamespace"
-        known = hasattr(value, "_numba_type_") or isinstance(value, type | int | float)
+        kind = value if type(value) is type else type(value)  # a class may hold settings itself
+        ours = kind.__module__.partition(".")[0] not in _LIBRARIES or kind is SimpleNamespace
+        known = issubclass(kind, _NUMBA_KNOWS) or hasattr(value, "_numba_type_")
         return self._object(value) if ours and not known else value
 
     def _wanted(self) -> list[Any]:
@@ -153,8 +156,9 @@ class Capture:
             members |= {
                 n: value[n] for n in names if type(n) is str and not hasattr(type(value), n)
             }
-            whole = {"values": np.ascontiguousarray(value.to_numpy()), "shape": value.shape}
-            return self._record(origin, members | whole, (("to_numpy", _values),))
+            if all(dtype.kind in "biuf" for dtype in value.dtypes):
+                members["values"] = np.ascontiguousarray(value.to_numpy())
+            return self._record(origin, members | {"shape": value.shape}, (("to_numpy", _values),))
         if origin != "Series" or value.hasnans or value.to_numpy().dtype.kind not in "biuf":
             return value
         if np.array_equal(value.index, np.arange(len(value))):
@@ -246,7 +250,7 @@ def _call_partial(code: Code, partial: Var, /, *values: Var, **options: Var) -> 
     return code.call(fields["function"], *placed, *values, **named | options)
 
 
-def _key(value: Any) -> Hashable:
+def _key(value: Any) -> Any:
     """A key that changes whenever compiling with a translated value could give other code."""
     if isinstance(value, np.ndarray):
         return type(value), value.dtype, value.shape, hash(value.tobytes())

@@ -21,7 +21,7 @@ from mclib._compile.standins import Record
 
 gammaln, betaln, poch = map(routine, ["gammaln", "betaln", "poch"])
 xlogy, xlog1py, ndtr, log_ndtr = map(routine, ["xlogy", "xlog1py", "ndtr", "log_ndtr"])
-ndtri, stdtr, expit = map(routine, ["ndtri", "stdtr", "expit"])
+ndtri, stdtr, expit, log_expit = map(routine, ["ndtri", "stdtr", "expit", "log_expit"])
 gammainc, gammaincc, betainc = map(routine, ["gammainc", "gammaincc", "betainc"])
 _LOG_ROOT = log(2 * pi) / 2
 
@@ -32,15 +32,27 @@ class _Law(NamedTuple):
     log_density: Any
     cdf: Any = None
     sf: Any = None
+    logcdf: Any = None  # where the logarithm of cdf or sf would lose the far tail
+    logsf: Any = None
     allows: Any = None  # the shapes, which otherwise must be positive
 
 
 _LAWS = {
-    "norm": _Law(lambda z: -z * z / 2 - _LOG_ROOT, lambda z: ndtr(z), lambda z: ndtr(-z)),
+    "norm": _Law(
+        lambda z: -z * z / 2 - _LOG_ROOT,
+        lambda z: ndtr(z),
+        lambda z: ndtr(-z),
+        lambda z: log_ndtr(z),
+        lambda z: log_ndtr(-z),
+    ),
     "cauchy": _Law(lambda z: -log(pi) - 2 * log(math.hypot(1, z))),
     "laplace": _Law(lambda z: -abs(z) - log(2)),
     "logistic": _Law(
-        lambda z: -abs(z) - 2 * log1p(math.exp(-abs(z))), lambda z: expit(z), lambda z: expit(-z)
+        lambda z: -abs(z) - 2 * log1p(math.exp(-abs(z))),
+        lambda z: expit(z),
+        lambda z: expit(-z),
+        lambda z: log_expit(z),
+        lambda z: log_expit(-z),
     ),
     "gumbel_r": _Law(lambda z: -z - math.exp(-z)),
     "t": _Law(
@@ -57,7 +69,9 @@ _LAWS = {
         lambda z, a, b: betainc(a, b, z),
         lambda z, a, b: betainc(b, a, 1 - z),
     ),
-    "expon": _Law(lambda z: -z, lambda z: -math.expm1(-z), lambda z: math.exp(-z)),
+    "expon": _Law(
+        lambda z: -z, lambda z: -math.expm1(-z), lambda z: math.exp(-z), logsf=lambda z: -z
+    ),
     "halfnorm": _Law(lambda z: log(2) - z * z / 2 - _LOG_ROOT),
     "halfcauchy": _Law(lambda z: log(2 / pi) - log1p(z * z)),
     "rayleigh": _Law(lambda z: log(z) - z * z / 2),
@@ -77,6 +91,7 @@ _LAWS = {
         lambda z, c: log(c) + xlogy(c - 1, z) - z**c,
         lambda z, c: -math.expm1(-(z**c)),
         lambda z, c: math.exp(-(z**c)),
+        logsf=lambda z, c: -(z**c),
     ),
     "pareto": _Law(lambda z, b: log(b) - (b + 1) * log(z)),
     "poisson": _Law(lambda k, mu: xlogy(k, mu) - gammaln(k + 1) - mu, allows=lambda mu: mu >= 0),
@@ -96,11 +111,7 @@ _LAWS = {
     "geom": _Law(lambda k, p: xlog1py(k - 1, -p) + log(p), allows=lambda p: 0 < p <= 1),
 }
 _POSITIVE = lambda: True, lambda a: a > 0, lambda a, b: a > 0 and b > 0
-_ONLY_NORMAL = {
-    "logcdf": lambda x, loc, scale: log_ndtr((x - loc) / scale) if scale > 0 else nan,
-    "logsf": lambda x, loc, scale: log_ndtr((loc - x) / scale) if scale > 0 else nan,
-    "ppf": lambda q, loc, scale: loc + scale * ndtri(q) if scale > 0 else nan,
-}
+_normal_quantile = jit(lambda q, loc, scale: loc + scale * ndtri(q) if scale > 0 else nan)
 
 
 def _is_discrete(name: str) -> bool:
@@ -110,14 +121,16 @@ def _is_discrete(name: str) -> bool:
 @functools.cache
 def _formula(name: str, method: str) -> Any:
     """The compiled function ``(x, *shapes, loc, scale)`` of floats for a method."""
-    if name == "norm" and method in _ONLY_NORMAL:
-        return jit(_ONLY_NORMAL[method])
+    if method == "ppf":
+        return _normal_quantile
     law, family, discrete = _LAWS[name], getattr(stats, name), _is_discrete(name)
     kind = method.removeprefix("log")
-    density, logarithm = kind in ("pdf", "pmf"), kind != method
-    standard = jit(law.log_density if density else getattr(law, kind))
+    density, wants_log = kind in ("pdf", "pmf"), kind != method
+    own = law.log_density if density else getattr(law, method)
+    standard, gives_log = jit(own or getattr(law, kind)), density or (wants_log and bool(own))
     allows, low, high = jit(law.allows or _POSITIVE[family.numargs]), family.a, family.b
-    below, above = {"cdf": (0.0, 1.0), "sf": (1.0, 0.0)}.get(kind, (-inf, -inf))
+    nothing, all_of_it = (-inf, 0.0) if gives_log else (0.0, 1.0)
+    below, above = (all_of_it if kind == side else nothing for side in ("sf", "cdf"))
 
     @jit
     def formula(x: float, *parameters: Any) -> float:
@@ -129,9 +142,9 @@ def _formula(name: str, method: str) -> Any:
             value = below if z < low else above
         else:
             value = standard(z, *shapes) - (log(scale) if density else 0.0)
-        if density == logarithm:
+        if gives_log == wants_log:
             return value
-        return math.exp(value) if density else log(value)
+        return math.exp(value) if gives_log else log(value)
 
     return formula
 
@@ -218,7 +231,7 @@ def _methods(name: str) -> dict[str, Macro]:
 
 
 def _with_parameters(macro: Macro) -> Macro:
-    """A macro as a method of a distribution that may have been frozen, outside the code or in it."""
+    """A macro as a method of a distribution, which may be frozen outside the code or in it."""
 
     def expand(code: Code, law: Var, x: Var, /, *values: Var, **options: Var) -> Expr | None:
         frozen = list(code.type(law).fields)

@@ -14,7 +14,12 @@ from mclib._compile.reasons import WRITES
 from mclib._compile.standins import LIST, PART, POSITIONS, ColumnType
 
 _WIDE = {np.dtype(kind) for kind in (bool, np.int64, np.float64, np.complex128)}
-_SAME = {pow: operator.pow, np.power: operator.pow, abs: operator.abs, sum: operator.add}
+_SAME: dict[Any, Any] = {
+    pow: operator.pow,
+    np.power: operator.pow,
+    abs: operator.abs,
+    sum: operator.add,
+}
 _TOO_LARGE = "made an integer too large for 64 bits. Use floats there, as in float(k) ** 10"
 
 
@@ -149,7 +154,7 @@ def _integer_arrays(code: Code, expr: Expr) -> None:
                 expr.rhs = exponent
 
 
-_DOMAINS = {
+_DOMAINS: dict[Any, Any] = {
     **dict.fromkeys([math.log, math.log2, math.log10, math.sqrt], jit(lambda x: not x < 0)),
     **dict.fromkeys([math.asin, math.acos, math.atanh], jit(lambda x: not abs(x) > 1)),
     math.log1p: jit(lambda x: not x < -1),

@@ -68,9 +68,9 @@ class _Translate(FunctionPass):
         code = Code(state)
         for statement in code.statements():  # numba has just decorated the inner functions
             made = getattr(statement, "value", None)
-            if isinstance(made, ir.Global) and is_jitted(made.value):
-                if made.value.targetoptions == {"nopython": True, "boundscheck": None}:
-                    made.value = faithful(made.value.py_func)
+            inner = made.value if isinstance(made, ir.Global) and is_jitted(made.value) else None
+            if inner and "error_model" not in inner.targetoptions:  # which all of mclib's have
+                statement.value = code.expression(faithful(inner.py_func))
         calls.resolve_names(code)
         code.infer()
         for rules in calls.RULES, hazards.REPAIRS:

@@ -13,6 +13,7 @@ import numpy as np
 from numba.core.errors import TypingError
 
 WRITES = "writes to an array that it did not make"
+PRINTS = "prints. Take out the print when you have finished debugging"
 _COPY = f"{WRITES}. Write to a copy of it"
 _NUMPY = "Write it with numpy's functions or with a loop"
 _NOT_A_TYPE = r"(?:readonly |reflected |unaligned )?([A-Za-z_][\w.]*)"
@@ -36,6 +37,7 @@ _MEANINGS = {
     r"\w+\((.*)\)\n": "applies {0} to ({1}), which compiled code cannot. " + _NUMPY,
     r"Untyped global name '(\w+)'": "uses {0}, which compiled code cannot. Pass numbers in args",
     r"name '(\w+)' is not defined": "uses {0}, which is not defined",
+    r"print\(\) function": PRINTS,
     r"opcode \(IMPORT_": "imports a module. Move the import out of the function",
     r"opcode \((?:STORE|DELETE)_GLOBAL": "changes a global variable. Return the value instead",
 }
@@ -52,8 +54,15 @@ class UnfaithfulError(RuntimeError):
     """Compiled code has met a case in which only Python has the right answer."""
 
 
+def is_ours(file: str) -> bool:
+    """Whether a file belongs to this package, whose lines would mean nothing to a user."""
+    return Path(file).parent == Path(__file__).parent
+
+
 def at_line(file: str, line: int, reason: str) -> str:
     """A reason, with the line that it is about."""
+    if is_ours(file):
+        return f"it {reason}"
     text = linecache.getline(file, line).strip()
     named = not file.startswith("<") and "ipykernel" not in file
     place = f"line {line} of {Path(file).name}" if named else f"line {line}"

@@ -1,7 +1,6 @@
 """The one place where a user's plain function becomes compiled code, or falls back, saying so."""
 
 import functools
-import inspect
 import math
 import warnings
 from collections import Counter
@@ -73,14 +72,14 @@ def callback(
         _check_args(capture.args)
         kinds = packed_type(pack(translated, words, readonly=True)), *takes
         code = _compile(function, capture.function, adapter, kinds, calls)
-    except (TypeError, ValueError) as error:  # args that cannot be packed, or an empty closure
+    except Exception as error:  # args that cannot be held, or an object that resists a look
         code = Compiled(failure=str(error))
     current = attempt.get() or Attempt()
     if failure := code.failure or current.barred.get(code):
         say = functools.partial(_warn_once, function, name, failure)
         current.postponed.append(say) if code in current.doubtful else say()
         return Callback(takes, 0, [], python, forbidden, data)
-    # A function that its author compiled means what numba makes of it, so has nothing to differ from.
+    # What its author gave to numba means what numba makes of it, and is not replayed.
     tolerance = 0 if capture.theirs else _SINGLE_ROUNDING if capture.single else _ROUNDING
     replayer = Replayer(python, code, tolerance)
     result = Callback(takes, code.address, words, replayer, forbidden, (code, translated))
@@ -119,9 +118,9 @@ def _warn_once(function: Any, name: str, failure: str) -> None:
 
 def _identity(function: Any) -> Any:
     """What stays the same when a function's definition is run again."""
-    while isinstance(function, functools.partial) or inspect.ismethod(function):
-        function = getattr(function, "func", None) or function.__func__
-    plain = source_of(function)
+    if isinstance(function, functools.partial):
+        return _identity(function.func)
+    plain = source_of(getattr(function, "__func__", function))
     return plain.__code__ if plain else getattr(function, "__qualname__", type(function))
 
 

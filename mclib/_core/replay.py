@@ -16,6 +16,7 @@ from mclib._core.calling import NOT_RUN, RAISED, Callback
 _ALLOWANCE = 0.06  # seconds of replays for new code, which took longer than that to compile
 _SHARE = 0.01  # of a run's time that pays for more
 _BURST = 200  # calls replayed in a row
+_SPARE = 0.002  # seconds of credit that are worth extra pauses in a run
 _CHEAP = 0.001  # seconds for a replay that a run can always afford once
 _NUDGE = 1e-11  # a change in the input, well above its rounding
 
@@ -87,12 +88,13 @@ class Replayer:
             self.code.credit = max(self.code.credit, 1e-9)
         self.arm(0.0)
 
-    def arm(self, seconds: float) -> None:
-        """Earn a share of `seconds`, and spend a third of the credit on the next calls."""
+    def arm(self, seconds: float) -> bool:
+        """Earn a share of `seconds`, and spend a little on the next calls. True if much is left."""
         self.code.credit += _SHARE * seconds
         if self._tolerance and self.code.credit > 0:
-            self._left, self._floor = _BURST, self.code.credit * 2 / 3
+            self._left, self._floor = _BURST, self.code.credit * 0.92
             self._callback.divert(True)
+        return bool(self._tolerance) and self.code.credit > _SPARE
 
     def __call__(self, result: float, *values: Any) -> float:
         if result == NOT_RUN:
@@ -168,7 +170,7 @@ def _streams(values: Values) -> list[np.random.BitGenerator]:
 
 @contextlib.contextmanager
 def _rewound(values: Values, earlier: list[Any] | None = None) -> Iterator[None]:
-    """Put the Generators among `values` back afterwards, and in their `earlier` states meanwhile."""
+    """Put the Generators among `values` back afterwards, and in `earlier` states meanwhile."""
     streams = _streams(values)
     states = [stream.state for stream in streams]
     for stream, state in zip(streams, earlier or (), strict=False):

@@ -46,7 +46,7 @@ def restartable(function: F) -> F:
     random = "rng" in inspect.signature(function).parameters
 
     @functools.wraps(function)
-    def run(*values: Any, **options: Any) -> Any:
+    def restarting(*values: Any, **options: Any) -> Any:
         if random:
             options["rng"] = rng = generator(options.get("rng"))
             state = rng.bit_generator.state
@@ -68,11 +68,14 @@ def restartable(function: F) -> F:
             say()
         return result
 
-    return cast(F, run)
+    return cast(F, restarting)
 
 
-def resume(seconds: float) -> None:
-    """Replay the next few calls of the run's functions, as far as `seconds` of work can pay."""
-    if current := attempt.get():
-        for watch in current.watched:
-            watch.arm(seconds / len(current.watched))
+def resume(seconds: float) -> bool:
+    """Replay the next few calls of the run's functions, as far as `seconds` of work can pay.
+
+    Return whether there is credit to spare, so that it is worth pausing again soon.
+    """
+    watched = (attempt.get() or Attempt()).watched
+    spare = [watch.arm(seconds / len(watched)) for watch in watched]
+    return any(spare)

@@ -18,6 +18,7 @@ Job: TypeAlias = Callable[[int, int], Any]
 
 _PIECE = 0.2  # seconds between chances to interrupt
 _WORTH_A_CALL = 0.002  # seconds of work that repay the cost of calling a job, or of a thread
+_PAUSES = 20  # in the run of new code, so that the calls replayed in Python are spread over it
 _STEADY = 256  # steps in a piece that does not depend on the clock
 _QUIET = 2.0  # seconds before a progress bar appears
 
@@ -50,7 +51,8 @@ def run(
             now = time.perf_counter()
             took, overhead = max(now - before, 1e-9), _WORTH_A_CALL * len(finished)
             size = _STEADY if steady else max(1, int(size * min(16.0, (_PIECE + overhead) / took)))
-            resume(took)
+            if resume(took) and not steady:
+                size = min(size, max(16, n // _PAUSES))
             if workers > 1 and not pool and took * size / (stop - start) > overhead:
                 pool = stack.enter_context(ThreadPoolExecutor(workers))
             if bar is not None:

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scipy import stats
+from support.fallback import uncompilable
 from support.stats import assert_coverage, assert_mean, assert_near
 
 import mclib
@@ -135,10 +136,9 @@ def test_the_check_catches_a_chain_that_ignores_theta(rng):
 
 @unchecked
 def test_uncompiled_functions_see_the_same_theta():
-    table = {"density": complete}
     with pytest.warns(mclib.CompilationWarning):
         slow = mclib.stochastic_approximation(
-            score, lambda x, theta: table["density"](x, theta), [0, 0], [2, 2], 300, step=1, rng=2
+            score, uncompilable(complete), [0, 0], [2, 2], 300, step=1, rng=2
         )
     fast = mclib.stochastic_approximation(score, complete, [0, 0], [2, 2], 300, step=1, rng=2)
     assert not slow.compiled

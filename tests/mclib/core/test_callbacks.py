@@ -4,7 +4,6 @@ import collections
 import functools
 import math
 import types
-import warnings
 
 import numba
 import numpy as np
@@ -126,24 +125,21 @@ class Model:
 
 
 @pytest.mark.parametrize(
-    ("function", "args", "cause"),
+    ("function", "args"),
     [
-        (lambda x: stats.expon.logpdf(x), (), "numba says"),
-        (stats.expon.logpdf, (), "not a plain function"),
-        (Model().log_density, (), "not a plain function"),
-        (functools.partial(np.multiply, -1), (), "not a plain function"),
-        (lambda x, table: table["a"] * x, ({"a": -1},), "args holds a dict"),
-        (lambda x, k: -4 * x * 2**-k, (2,), "Python's returned -0.5"),
+        (lambda x: stats.expon.logpdf(x), ()),
+        (stats.expon.logpdf, ()),
+        (np.negative, ()),
+        (Model().log_density, ()),
+        (functools.partial(np.multiply, -1), ()),
+        (lambda x, table: table["a"] * x, ({"a": -1},)),
+        (lambda x, k: -4 * x * 2**-k, (2,)),
     ],
 )
-def test_what_cannot_be_compiled_runs_in_python_and_says_so_once(function, args, cause):
-    with pytest.warns(mclib.CompilationWarning, match=cause) as caught:
-        f = bind(function, args)
-    assert caught[0].filename == __file__
-    assert not f.compiled
+def test_any_callable_is_compiled(function, args):
+    f = bind(function, args)
+    assert f.compiled
     assert f(X) == -0.5
-    with warnings.catch_warnings(action="error"):
-        assert bind(function, args)(X) == -0.5
 
 
 @pytest.mark.filterwarnings("ignore::mclib.CompilationWarning")
@@ -181,7 +177,7 @@ def test_the_users_own_exception_comes_through(compiled):
         return 0.0
 
     with pytest.raises(KeyError, match="too far"):
-        mclib.metropolis(function, 0, 10**5, step=9, chains=2, args=(0 if compiled else {},))
+        mclib.metropolis(function, 0, 10**5, step=9, chains=2, args=(0 if compiled else set(),))
 
 
 def test_an_index_out_of_bounds_is_an_error_and_infinity_survives_fast_maths():
@@ -201,6 +197,8 @@ def overwrites(x):
 
 
 @pytest.mark.parametrize("function", [subtracts, overwrites])
-def test_writing_to_the_state_is_named_as_the_cause(function):
-    with pytest.warns(mclib.CompilationWarning, match="it writes to its argument"):
-        mclib.metropolis(function, [0, 0], 10, step=1)
+def test_writing_to_the_state_leaves_the_chain_alone(function):
+    fast = mclib.metropolis(function, [0, 0], 300, step=1, rng=1)
+    copying = mclib.metropolis(lambda x: function(x.copy()), [0, 0], 300, step=1, rng=1)
+    assert fast.compiled
+    np.testing.assert_array_equal(fast.draws, copying.draws)

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
+from support.fallback import uncompilable
 from support.stats import assert_coverage, assert_mean, assert_near
 
 import mclib
@@ -110,10 +111,7 @@ def test_log_likelihoods_far_from_zero_change_nothing_else(shift):
 
 def test_python_and_compiled_models_give_the_same_run():
     with pytest.warns(mclib.CompilationWarning, match="transition runs as plain Python"):
-
-        def moved(x, t, rng, shift):
-            return rng.normal(0.8 * x)
-
+        moved = uncompilable(lambda x, t, rng, shift: rng.normal(0.8 * x))
         slow = run(300, model=dataclasses.replace(MODEL, transition=moved), rng=1)
     assert not slow.compiled
     np.testing.assert_allclose(slow.means, run(300, rng=1).means)

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import stats
+from support.fallback import uncompilable
 from support.stats import assert_coverage, assert_frequencies, assert_mean, assert_near
 
 import mclib
@@ -146,7 +146,7 @@ def test_one_run_has_no_error():
 def test_a_density_that_cannot_be_compiled_gives_the_same_run():
     options = {"step": 1.0, "size": 5, "runs": 2, "burn_in": 0, "rng": 1}
     with pytest.warns(mclib.CompilationWarning):
-        slow = mclib.dwis(stats.norm().logpdf, 0.0, 5, **options)
+        slow = mclib.dwis(uncompilable(normal), 0.0, 5, **options)
     assert not slow.compiled
     np.testing.assert_allclose(slow.points, mclib.dwis(normal, 0.0, 5, **options).points)
 
