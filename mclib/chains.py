@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 import mclib
 from mclib._core.pointwise import integrand
-from mclib.results import Estimate, mean_estimate
+from mclib.exceptions import report
+from mclib.results import Estimate
 
 __all__ = ["Chains"]
 
@@ -76,24 +78,26 @@ class Chains:
             If it never varies, or the chains have under ten draws, the error is ``inf``.
         args : tuple
             Further arguments of `h`.
+
+        Warns
+        -----
+        ReliabilityWarning
+            If R-hat is above 1.05 for `h` or for any coordinate, if the effective sample size of
+            `h` is under 100, if the first draws still show the start, if `h` has a heavy tail or
+            was seldom seen to vary, or if the axes of your own `draws` look swapped. No check can
+            see a mode that every chain missed, so start several chains far apart.
         """
-        from mclib.markov.diagnostics import SHORTEST
+        from mclib.markov.convergence import chain_doubts, chain_estimate, named_columns
+        from mclib.markov.diagnostics import swapped_axes
 
         chains, n, *shape = self.draws.shape
         values = integrand(h, self.draws.reshape(chains * n, *shape), args)
-        columns = values.reshape(chains, n, -1)
-        error, size = np.full(columns.shape[2], np.inf), np.ones(columns.shape[2])
-        for j in np.flatnonzero(np.ptp(columns, axis=(0, 1)) * (n >= SHORTEST)):
-            (size[j],) = mclib.ess(columns[..., j, None], method="mean")
-            error[j] = mean_estimate(columns[..., j].ravel()).standard_error * np.sqrt(
-                chains * n / size[j]
-            )
-        form = values.shape[1:]
-        # The error is itself estimated from about as many independent stretches as the sum over
-        # lags has room for: a quarter of the effective size, for geometric decay.
-        return Estimate(
-            values.mean(axis=0), error.reshape(form), np.maximum(size / 4, 1).reshape(form)
-        )
+        values = values.reshape(chains, n, *values.shape[1:])
+        estimate = chain_estimate(values)
+        names = list(named_columns(values, stem="x" if h is None else "h(x)"))
+        doubts = chain_doubts(values, estimate, names, None if h is None else self.draws)
+        report(chain([swapped_axes(self)], doubts), self)
+        return estimate
 
     def summary(self, names: Sequence[str] | None = None) -> "mclib.Summary":
         """A table of estimates and diagnostics; see `summary`."""
@@ -103,7 +107,7 @@ class Chains:
         """The draws as an ``arviz.InferenceData``: one variable "x", or one for each name."""
         import arviz
 
-        from mclib.markov.summaries import named_columns
+        from mclib.markov.convergence import named_columns
 
         variables = {"x": self.draws} if names is None else named_columns(self.draws, names)
         return arviz.from_dict(posterior=variables)

@@ -52,7 +52,7 @@ def resample(
     """
     log_weights = checks.log_weights(log_weights)
     keep_freed_memory(2 * log_weights.nbytes)
-    out = np.empty(len(log_weights) if n is None else checks.count(n, "n"), dtype=np.int64)
+    out = np.empty(len(log_weights) if n is None else checks.length(n, "n"), dtype=np.int64)
     weights = np.empty(len(log_weights))
     exponentiate(weights, log_weights, log_weights.max())
     resample_into(out, weights, scheme_number(scheme), generator(rng))

@@ -1,7 +1,7 @@
 """Estimates and weighted samples, the results that most of the algorithms return."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,6 +11,8 @@ import numpy as np
 from mclib._core import checks
 from mclib._core.pointwise import integrand
 from mclib._core.streams import Seed, generator
+from mclib._tails import pareto_index, tail_doubt, tail_length
+from mclib.exceptions import report, too_few
 from mclib.resampling import resample
 
 __all__ = ["Estimate", "WeightedSample"]
@@ -152,11 +154,25 @@ class WeightedSample:
         """The effective sample size of the weights, (Σw)² / Σw². It ignores `groups`."""
         return float(1 / np.square(self.weights).sum())
 
+    @cached_property
+    def pareto_k(self) -> float:
+        """The Pareto index of the weights' tail, equal to that of ArviZ's ``psislw``.
+
+        The weights have about 1 / k finite moments, so from 0.5 on their variance is infinite. It
+        is ``inf`` if under five weights stand above the rest. It ignores `groups`.
+        """
+        kept = min(len(self.log_weights), tail_length(len(self.log_weights)) + 1)
+        largest = np.partition(self.log_weights, -kept)[-kept:]
+        return pareto_index(np.maximum(np.exp(largest - largest.max()), np.finfo(float).tiny))
+
     @property
     def log_evidence(self) -> float:
-        """The log of the mean weight, which estimates the normalising constant Z = ∫f."""
-        top = self.log_weights.argmax()
-        return float(self.log_weights[top] - np.log(self.weights[top] * len(self.weights)))
+        """The log of the mean weight, which estimates the normalising constant Z = ∫f.
+
+        It warns as `expect` does.
+        """
+        report(self._doubts(), self)
+        return self._log_mean_weight
 
     @property
     def log_evidence_error(self) -> float:
@@ -166,7 +182,9 @@ class WeightedSample:
     @property
     def evidence(self) -> Estimate:
         """The mean weight. Use `log_evidence` when it is beyond the range of floats."""
-        return self._times_evidence(self._total(self.weights))
+        estimate = self._evidence
+        report(self._doubts(), self)
+        return estimate
 
     def expect(self, h: Callable[..., Any] | None = None, *, args: Any = ()) -> Estimate:
         """The self-normalised estimate of E[h(X)], with its delta-method standard error.
@@ -178,33 +196,88 @@ class WeightedSample:
             It is not called where the weight is zero. If it never varies, the error is ``inf``.
         args : tuple
             Further arguments of `h`.
+
+        Warns
+        -----
+        ReliabilityWarning
+            If a few points carry the weight or the variance, or if the weights or the weighted
+            values have a tail with a Pareto index above 0.5. No check can see a part of the target
+            that the trial distribution never reached.
         """
         values = self._values(h, args)
         weights = self.weights.reshape(-1, *[1] * (values.ndim - 1))
         mean = (weights * values).sum(axis=0)
-        spread = self._total(weights * (values - mean))
+        terms = weights * (values - mean)
+        spread = self._total(terms)
         # One point says nothing about the spread, and nor does an event that was never seen.
         varied = ((values != values[self.weights.argmax()]) & (weights > 0)).any(axis=0)
         error = np.where(varied & (self.ess >= 1.01), spread.standard_error, np.inf)
-        return Estimate(mean, error, spread.degrees_of_freedom)
+        estimate = Estimate(mean, error, spread.degrees_of_freedom)
+        report(self._expectation_doubts(values, terms * varied, estimate), self)
+        return estimate
 
     def integral(self, h: Callable[..., Any] | None = None, *, args: Any = ()) -> Estimate:
-        """The plain, unbiased estimate of ∫ h f: E[h(X)] if f is normalised. See `expect`."""
+        """The plain, unbiased estimate of ∫ h f: E[h(X)] if f is normalised. See `expect`.
+
+        Only the products of the weights and `h` are checked, for only they enter this estimate.
+        """
         values = self._values(h, args)
-        weights = self.weights.reshape(-1, *[1] * (values.ndim - 1))
-        total = self._total(weights * values)
+        terms = self.weights.reshape(-1, *[1] * (values.ndim - 1)) * values
+        total = self._total(terms)
         error = np.where(values.any(axis=0), total.standard_error, np.inf)
-        return self._times_evidence(Estimate(total.value, error, total.degrees_of_freedom))
+        estimate = self._times_evidence(Estimate(total.value, error, total.degrees_of_freedom))
+        report([self._tail_doubt(terms, "weighted values")], self)
+        return estimate
 
     def resample(
         self, n: int | None = None, *, scheme: str = "systematic", rng: Seed = None
     ) -> np.ndarray:
         """Sampling importance resampling: `n` unweighted points, in random order.
 
-        The options are those of `mclib.resample`.
+        The options are those of `mclib.resample`. It warns of the weights as `expect` does.
         """
         rng = generator(rng)
-        return self.points[rng.permutation(resample(self.log_weights, n, scheme=scheme, rng=rng))]
+        chosen = rng.permutation(resample(self.log_weights, n, scheme=scheme, rng=rng))
+        report(self._doubts(), self)
+        return self.points[chosen]
+
+    @property
+    def _evidence(self) -> Estimate:
+        return self._times_evidence(self._total(self.weights))
+
+    @property
+    def _log_mean_weight(self) -> float:
+        top = self.log_weights.argmax()
+        return float(self.log_weights[top] - np.log(self.weights[top] * len(self.weights)))
+
+    def _doubts(self) -> Iterator[str]:
+        """The reasons not to trust the weights."""
+        yield self._degeneracy()
+        yield self._tail_doubt(self.weights, "weights")
+
+    def _expectation_doubts(
+        self, values: np.ndarray, terms: np.ndarray, estimate: Estimate
+    ) -> Iterator[str]:
+        """The reasons not to trust the mean of `values`, whose error is the sum of `terms`."""
+        yield from self._doubts()
+        yield self._tail_doubt(terms, "weighted values")
+
+    def _degeneracy(self) -> str:
+        if not too_few(self.ess, len(self.weights)):
+            return ""
+        return (
+            f"the effective sample size is {self.ess:.1f} of {len(self.weights)}, so neither the "
+            "estimates nor their errors can be trusted: move the proposal closer to the target"
+        )
+
+    def _tail_doubt(self, terms: np.ndarray, unit: str) -> str:
+        pieces = self._pieces(terms)
+        mean = mean_estimate(pieces)
+        doubt = tail_doubt(pieces, mean.value, mean.standard_error, unit)
+        return doubt and (
+            f"{doubt}. Use a proposal with heavier tails, or one that goes more often where the "
+            f"{unit} are large"
+        )
 
     def _values(self, h: Callable[..., Any] | None, args: Any) -> np.ndarray:
         alive = self.weights > 0
@@ -217,19 +290,23 @@ class WeightedSample:
 
     def _total(self, terms: np.ndarray) -> Estimate:
         """The sum of `terms`, one for each point, as a sum of independent pieces."""
-        if self.groups is not None:
-            pieces = np.zeros((np.max(self.groups) + 1, *terms.shape[1:]))
-            np.add.at(pieces, self.groups, terms)
-            terms = pieces
-        return mean_estimate(terms * len(terms))
+        pieces = self._pieces(terms)
+        return mean_estimate(pieces * len(pieces))
+
+    def _pieces(self, terms: np.ndarray) -> np.ndarray:
+        if self.groups is None:
+            return terms
+        pieces = np.zeros((np.max(self.groups) + 1, *terms.shape[1:]))
+        np.add.at(pieces, self.groups, terms)
+        return pieces
 
     def _times_evidence(self, estimate: Estimate) -> Estimate:
-        if abs(self.log_evidence) > 700:
+        if abs(self._log_mean_weight) > 700:
             raise ValueError(
-                f"the evidence, exp({self.log_evidence:.1f}), is beyond the range of floats: "
+                f"the evidence, exp({self._log_mean_weight:.1f}), is beyond the range of floats: "
                 "use log_evidence and expect"
             )
-        z = math.exp(self.log_evidence)
+        z = math.exp(self._log_mean_weight)
         return Estimate(
             z * estimate.value, z * estimate.standard_error, estimate.degrees_of_freedom
         )
@@ -237,5 +314,5 @@ class WeightedSample:
     def __repr__(self) -> str:
         return (
             f"{type(self).__name__}(n={len(self.points)}, ess={self.ess:.1f}, "
-            f"log_evidence={_plus_minus(self.log_evidence, self.log_evidence_error)})"
+            f"log_evidence={_plus_minus(self._log_mean_weight, self.log_evidence_error)})"
         )

@@ -20,7 +20,7 @@ def chain_starts(
     x0: Any, chains: int, per_chain: bool, proposal: Any = None, args: Any = ()
 ) -> tuple[Space, np.ndarray]:
     """The space of the states, and a flat start for each chain."""
-    chains = checks.count(chains, "chains")
+    chains = checks.length(chains, "chains")
     shape = checks.floats(x0, "x0").shape
     if not per_chain and not (proposal is None and len(shape) == 2):
         space = Space.of(x0, proposal, args)
@@ -61,6 +61,7 @@ def run_chains(
     """
     n, thin = checks.count(n, "n"), checks.count(thin, "thin")
     burn_in = checks.count(burn_in, "burn_in", 0)
+    checks.room(len(starts) * n * space.size, n=n, chains=len(starts))
     draws: np.ndarray = np.empty((len(starts), n, space.size), dtype=space.dtype)
     tallies = np.zeros((len(starts), 2))
 

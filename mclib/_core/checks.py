@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mclib.exceptions import TooLargeError
+
 
 def count(value: Any, name: str, minimum: int = 1) -> int:
     """A whole number, which may be written ``1e6``."""
@@ -15,6 +17,25 @@ def count(value: Any, name: str, minimum: int = 1) -> int:
     if not whole or isinstance(value, bool) or value < minimum:
         raise ValueError(f"{name} must be a whole number of at least {minimum}, but is {value!r}")
     return int(value)
+
+
+def length(value: Any, name: str, minimum: int = 1, each: int = 1) -> int:
+    """A `count` of things that must fit in memory, and take `each` numbers apiece."""
+    n = count(value, name, minimum)
+    room(n * each, **{name: n})
+    return n
+
+
+def room(entries: int, **sizes: int) -> None:
+    """Raise, naming the arguments in `sizes`, if an array of so many numbers cannot be had."""
+    try:
+        if entries > 10**7:
+            np.empty(entries)  # untouched, it costs nothing
+    except (MemoryError, OverflowError, ValueError):
+        given = " and ".join(f"{name} = {size:.4g}" for name, size in sizes.items() if size > 1)
+        raise TooLargeError(
+            f"{given} would need {8e-9 * entries:,.0f} GB of memory, which is more than there is"
+        ) from None
 
 
 def real(value: Any, name: str, low: float = -math.inf, high: float = math.inf) -> float:

@@ -1,7 +1,7 @@
 """Reversible jump: one Metropolis–Hastings chain over models of different dimensions."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +17,8 @@ from mclib._core.states import assign, density, function_of_state, mover
 from mclib._core.streams import Seed
 from mclib.approximation.region_weights import region_of
 from mclib.chains import Chains
-from mclib.exceptions import warn
+from mclib.exceptions import report
+from mclib.markov.convergence import chain_estimate, disagreement
 from mclib.markov.metropolis_hastings import metropolis_step
 from mclib.results import Estimate
 
@@ -184,6 +185,7 @@ def reversible_jump(
     space, starts = chain_starts(x0, chains, per_chain, proposal, args)
     log_f, propose = density(log_density, space, args, starts), mover(space, None, proposal, args)
     label = function_of_state(model, space, args, name="model", check_at=(starts[0],))
+    checks.room(len(starts) * n * space.size, n=n, chains=len(starts))
     draws: np.ndarray = np.empty((len(starts), n, space.size), dtype=space.dtype)
     visits = np.zeros((len(starts), min(_BATCHES, n * thin), len(labels)))
     entries, accepted = np.zeros((len(starts), len(labels)), dtype=np.int64), np.zeros(len(starts))
@@ -215,12 +217,16 @@ def _summarise(
 ) -> ModelChoice:
     by_chain = visits.sum(axis=1) / visits.sum(axis=(1, 2))[:, None]
     spread = Estimate(math.nan, np.full(len(models), math.inf))
+    doubts: Iterable[str] = []
     if entries.any() and visits.shape[1] == _BATCHES:  # the batches may still be correlated
-        spread = Chains(visits / visits.sum(axis=2, keepdims=True)).expect()
+        shares = visits / visits.sum(axis=2, keepdims=True)
+        spread = chain_estimate(shares)
+        doubts = disagreement({f"model {k}": shares[..., j] for j, k in enumerate(models)})
     if (rare := models[entries < _FEW]).size:
-        warn(
+        doubts = [
             f"the models {rare.tolist()} were entered fewer than {_FEW} times, so their "
             "probabilities and errors are unreliable. Run for longer, or use samc"
-        )
+        ]
+    report(doubts, chains, final=True)
     found = Estimate(by_chain.mean(axis=0), spread.standard_error, spread.degrees_of_freedom)
     return ModelChoice(models, found, by_chain, entries, chains)

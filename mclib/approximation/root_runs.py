@@ -15,9 +15,10 @@ from mclib._core.running import run_each
 from mclib._core.states import assign
 from mclib._core.streams import Seed
 from mclib.approximation.checkpoints import checkpoints
+from mclib.approximation.gain_bias import Paths, gain_bias
 from mclib.approximation.region_weights import checked_gain, gain
-from mclib.chains import Chains
 from mclib.exceptions import warn
+from mclib.markov.convergence import chain_estimate
 from mclib.results import Estimate, mean_estimate
 
 __all__ = ["Approximation"]
@@ -55,8 +56,8 @@ class Approximation:
     Attributes
     ----------
     average : Estimate
-        The trajectory average, over all runs. Its error is the Monte Carlo noise, and leaves out a
-        bias of the order of the gain.
+        The trajectory average, over all runs. Its error combines the Monte Carlo noise with the
+        bias that the gain leaves, as far as the run shows it.
     averages, last : ndarray
         Each run's own average, and its last iterate. The first axis is the run.
     times : ndarray of int
@@ -154,7 +155,7 @@ def run_searches(
     progress: bool,
 ) -> Approximation:
     """Run the kernel ``advance(*settings(theta), rule, search, first, last, rng)`` for each run."""
-    plan, runs = checkpoints(n, discard, _BATCHES), checks.count(runs, "runs")
+    plan, runs = checkpoints(n, discard, _BATCHES), checks.length(runs, "runs")
     log = np.zeros((runs, 2, len(plan.times), rule.start.size))
     log[:, 0, 0] = rule.start
     d = rule.start.size
@@ -180,34 +181,54 @@ def run_searches(
     sums = np.add.reduceat(log[:, 1], plan.edges[:-1] + 1, axis=1)
     averages = (sums.sum(axis=1) / plan.lengths.sum()).reshape(runs, *shape)
     counters = np.array([search.counters for search in searches])
-    restarted = counters[:, _LAST_TRUNCATION].max() > plan.discarded
-    average = _judge(averages, sums / plan.lengths[:, None], restarted)
+    middles = (plan.times[1:] + plan.times[:-1] + 1) // 2
+    gains = np.array([gain(t, rule.t0, rule.xi) for t in middles])
+    paths = Paths(plan, log[:, 0, 1:], log[:, 1, 1:], gains, counters[:, _LAST_TRUNCATION].max())
+    average = _judge(averages, sums / plan.lengths[:, None], paths)
     path = log[:, 0].reshape(runs, -1, *shape)
     truncations = counters[:, _TRUNCATIONS]
     return Approximation(average, averages, path[:, -1], plan.times, path, truncations, compiled)
 
 
-def _judge(averages: np.ndarray, batches: np.ndarray, restarted: bool) -> Estimate:
+def _judge(averages: np.ndarray, batches: np.ndarray, paths: Paths) -> Estimate:
     """The average with its error, and a warning if it is not to be trusted."""
     runs, shape = len(averages), averages.shape[1:]
-    found = Estimate(averages.mean(axis=0), np.full(shape, np.inf))
-    effective = 0.0
-    if batches.shape[1] == _BATCHES:
-        # Batch means of θ are correlated, as the draws of a chain are.
-        spread = Chains(batches).expect()
-        error, freedom = spread.standard_error, spread.degrees_of_freedom
-        found = Estimate(found.value, error.reshape(shape), freedom.reshape(shape))
-        effective = np.min(
-            batches.var(axis=(0, 1)) / error**2, where=error < np.inf, initial=np.inf
-        )
-    if restarted:
+    within = chain_estimate(batches)  # batch means of θ are correlated, as a chain's draws are
+    error = within.standard_error if batches.shape[1] == _BATCHES else within.value + np.inf
+    moving, bias = error < np.inf, np.zeros(len(error))
+    effective = (batches.var(axis=(0, 1)) / error**2)[moving].min(initial=np.inf)
+    if paths.last_truncation > paths.plan.discarded:
         warn(
             "θ was sent back to the start while it was being averaged. Check that the mean of H "
             "points towards the root, or raise radius"
         )
-    elif effective < _FEW * runs:
+    elif batches.shape[1] < _BATCHES or effective < _FEW * runs:
         warn(
             "θ was still drifting while it was being averaged, so the average may be further off "
             "than its error says. Raise t0 or scale, lower xi, or run for longer"
         )
-    return mean_estimate(averages) if runs >= _MANY else found
+    elif moving.any():
+        paths = paths._replace(theta=paths.theta[..., moving], sums=paths.sums[..., moving])
+        bias[moving] = _checked_bias(paths, Estimate(within.value[moving], error[moving]))
+    found = Estimate(
+        averages.mean(axis=0), error.reshape(shape), within.degrees_of_freedom.reshape(shape)
+    )
+    found = mean_estimate(averages) if runs >= _MANY else found
+    widened = np.hypot(found.standard_error, bias.reshape(shape))
+    return Estimate(found.value, widened, found.degrees_of_freedom)
+
+
+def _checked_bias(paths: Paths, average: Estimate) -> np.ndarray:
+    """The size of the gain's bias, less what noise adds to it. It warns if that is large."""
+    bias = gain_bias(paths, average)
+    size, ratio = np.abs(bias.value), np.abs(bias.value) / average.standard_error
+    low, high = bias.interval(1 - 0.002 / len(size))
+    if np.isinf(bias.standard_error).any():
+        warn("the gain never fell, so its bias cannot be judged. Lower t0, or run for longer")
+    elif (biased := (ratio > 1) & ((low > 0) | (high < 0))).any():
+        warn(
+            f"the gain is so large that it biases the average by about {ratio[biased].max():.1f} "
+            "times the noise, and more runs would not help. The error allows for it roughly. "
+            "Lower t0 or scale, or run for longer"
+        )
+    return np.sqrt(np.maximum(size**2 - bias.standard_error**2, 0))

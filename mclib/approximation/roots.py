@@ -98,7 +98,8 @@ def robbins_monro(
     Warns
     -----
     ReliabilityWarning
-        If θ was still drifting, or was sent back to the start, while it was being averaged.
+        If θ was still drifting, or was sent back to the start, while it was being averaged; or
+        if the gain is so large that its bias exceeds the noise.
 
     References
     ----------
@@ -222,6 +223,11 @@ def stochastic_approximation(
     Returns
     -------
     Approximation
+
+    Warns
+    -----
+    ReliabilityWarning
+        As `robbins_monro` does.
 
     References
     ----------

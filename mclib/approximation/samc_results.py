@@ -1,6 +1,6 @@
 """What a run of SAMC says about the target, and whether to believe it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -10,7 +10,6 @@ import numpy as np
 from mclib._core import checks
 from mclib._core.streams import Seed
 from mclib.approximation.checkpoints import Checkpoints
-from mclib.exceptions import warn
 from mclib.results import Estimate, WeightedSample, mean_estimate
 
 __all__ = ["SAMCResult"]
@@ -250,7 +249,9 @@ class SAMCResult:
     def _sample(self) -> WeightedSample:
         points = self.draws.reshape(-1, *self.draws.shape[2:])
         groups = self._groups[:, self._batch_of_draw()].ravel()
-        return WeightedSample(points, self.log_weights.ravel(), self.compiled, groups)
+        sample = WeightedSample(points, self.log_weights.ravel(), self.compiled, groups)
+        vars(sample)["_reported"] = getattr(self, "_reported", False)
+        return sample
 
     def __repr__(self) -> str:
         parts = [f"runs={len(self.draws)}", f"n={self.times[-1]}"]
@@ -261,26 +262,26 @@ class SAMCResult:
         return f"SAMCResult({', '.join(parts)})"
 
 
-def warn_if_unreliable(result: SAMCResult) -> None:
-    """Give one warning, for the gravest thing that the runs show to be wrong."""
+def doubts(result: SAMCResult) -> Iterator[str]:
+    """What the runs show to be wrong, the gravest first."""
     reached = result._aims > 0
     if result.visited.sum() == 1:
-        warn(
+        yield (
             f"only region {result.visited.argmax()} was visited, so SAMC had nothing to flatten: "
             "check that the cuts span the values that occur, and that proposals are accepted"
         )
-    elif (missed := np.flatnonzero(result.visited & ~reached.all(axis=0))).size:
-        warn(
+    if (missed := np.flatnonzero(result.visited & ~reached.all(axis=0))).size:
+        yield (
             f"the runs disagree about which regions are empty: some never found {missed.tolist()} "
             "(counting from 0). Run for longer, raise t0, or extend the cuts over the barriers"
         )
-    elif result.flatness_error > _UNEVEN:
-        warn(
+    if result.flatness_error > _UNEVEN:
+        yield (
             f"the visits are not flat: a region is {result.flatness_error:.0%} away from its "
             "desired frequency, so θ has not converged. Raise t0, or run for longer"
         )
-    elif result.bias_ratio > _BIASED:
-        warn(
+    if result.bias_ratio > _BIASED:
+        yield (
             f"θ has not settled: the gain is so large that the bias may be {result.bias_ratio:.1f} "
             "times the noise. The errors allow for it roughly. Lower t0, or run for longer"
         )

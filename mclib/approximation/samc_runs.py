@@ -24,7 +24,8 @@ from mclib.approximation.region_weights import (
     update_weights,
     zero_weights,
 )
-from mclib.approximation.samc_results import BATCHES, SAMCResult, Tallies, warn_if_unreliable
+from mclib.approximation.samc_results import BATCHES, SAMCResult, Tallies, doubts
+from mclib.exceptions import report
 from mclib.markov.metropolis_hastings import accept
 
 
@@ -164,7 +165,7 @@ def prepare(
 ) -> tuple[Target, Space, np.ndarray]:
     """The checked problem, the space of its states, and a flat start for each run."""
     cuts = checked_cuts(cuts)
-    space, starts = chain_starts(x0, checks.count(runs, "runs"), per_run, proposal, args)
+    space, starts = chain_starts(x0, checks.length(runs, "runs"), per_run, proposal, args)
     box = _box(bounds, space, starts)
     at = (starts[0],)
     h = function_of_state(energy, space, args, name="energy", forbidden=-math.inf, check_at=at)
@@ -202,6 +203,7 @@ def run_samc(
     counted, thin = int(plan.lengths.sum()) * moves, checks.count(thin, "thin")
     if thin > counted:
         raise ValueError(f"thin is {thin}, so none of the {counted} draws of a run would be kept")
+    checks.room(runs * (counted // thin) * space.size, n=n, runs=runs)
     draws: np.ndarray = np.empty((runs, counted // thin, space.size), dtype=space.dtype)
     regions = np.empty(draws.shape[:2], dtype=np.int32)
     log = np.zeros((runs, 3, len(plan.times), m))
@@ -234,5 +236,5 @@ def run_samc(
     tallies = Tallies(plan, desired, log[:, 0], log[:, 1], log[:, 2], spent, moves, thin)
     rate = float(accepted.mean() / counted)
     result = SAMCResult(space.restore(draws), regions, rate, compiled, tallies)
-    warn_if_unreliable(result)
+    report(doubts(result), result, final=True)
     return result

@@ -8,12 +8,13 @@ import numpy as np
 
 from mclib._core import checks
 from mclib._core.running import run
-from mclib.exceptions import warn
+from mclib._tails import Tails, heavy_integrand
+from mclib.exceptions import report
+from mclib.independent.importance import parameter_shape, variates
 from mclib.independent.inversion import inside_unit_interval
 from mclib.results import Estimate, mean_estimate
 
 _BATCH = 8192
-_MANY = 1000  # draws among which no single one should dominate the variance
 
 
 def in_batches(job: Callable[[int, int], None], n: int, progress: bool) -> None:
@@ -30,7 +31,7 @@ def draws_from(distribution: Any, n: int, rng: np.random.Generator) -> np.ndarra
     """`n` draws, along the first axis, from a distribution or a function ``sampler(n, rng)``."""
     size = max(n, 2)  # scipy drops the first axis of a single multivariate draw
     if hasattr(distribution, "rvs"):
-        points = np.asarray(distribution.rvs(size=size, random_state=rng))
+        points = variates(distribution, size, rng)
     elif callable(distribution):
         points = np.asarray(distribution(size, rng))
     else:
@@ -49,6 +50,10 @@ class Marginals:
     """A distribution with a quantile function, or a list of independent ones."""
 
     def __init__(self, distribution: Any) -> None:
+        if len(shape := parameter_shape(distribution)) == 1:
+            distribution = [_coordinate(distribution, i, shape) for i in range(shape[0])]
+        elif shape:
+            raise ValueError(f"the parameters of distribution must be vectors, not shaped {shape}")
         self.vector = isinstance(distribution, list | tuple)
         self.laws = list(distribution) if self.vector else [distribution]
         if not self.laws or not all(hasattr(law, "ppf") for law in self.laws):
@@ -67,12 +72,18 @@ class Marginals:
         return np.column_stack(columns) if self.vector else columns[0]
 
 
+def _coordinate(law: Any, i: int, shape: tuple[int, ...]) -> Any:
+    named = {name: np.broadcast_to(value, shape)[i] for name, value in law.kwds.items()}
+    return law.dist(*(np.broadcast_to(value, shape)[i] for value in law.args), **named)
+
+
 def average(values: Callable[[int], np.ndarray], n: int, progress: bool) -> Estimate:
     """The mean of `n` independent values, of which ``values(size)`` makes a batch."""
     mean: Any = 0.0
     root: Any = 0.0  # of the sum of squared deviations, which could itself underflow
     least: Any = math.inf
     most: Any = -math.inf
+    tails = Tails(n)
 
     def add(start: int, stop: int) -> None:
         nonlocal mean, root, least, most
@@ -80,6 +91,7 @@ def average(values: Callable[[int], np.ndarray], n: int, progress: bool) -> Esti
         batch = values(size)
         if np.isinf(batch).any():
             raise ValueError("a value to be averaged is infinite, so there is no finite mean")
+        tails.add(batch)
         part = mean_estimate(batch)
         within = part.standard_error * math.sqrt(size * (size - 1)) if size > 1 else 0.0
         between = (part.value - mean) * math.sqrt(start * size / stop)
@@ -89,10 +101,6 @@ def average(values: Callable[[int], np.ndarray], n: int, progress: bool) -> Esti
 
     in_batches(add, n, progress)
     varied = most > least
-    if n >= _MANY and np.any(varied & (np.maximum(most - mean, mean - least) > root / 2**0.5)):
-        warn(
-            f"one of the {n:,} draws makes up over half of the sample variance, so the standard "
-            "error cannot be trusted: the variance may be infinite, or the event too rare"
-        )
-    error = root / math.sqrt(max(n * (n - 1), 1))
-    return Estimate(mean, np.where(varied, error, math.inf), max(n - 1, 1))
+    error = np.where(varied, root / math.sqrt(max(n * (n - 1), 1)), math.inf)
+    report([heavy_integrand(tails.doubt(mean, error))])
+    return Estimate(mean, error, max(n - 1, 1))

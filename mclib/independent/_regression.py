@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mclib.exceptions import warn
+from mclib._tails import Tails, heavy_integrand
+from mclib.exceptions import report, warn
 from mclib.independent._averaging import in_batches
 from mclib.results import Estimate
 
@@ -21,10 +22,12 @@ def intercept(columns: Callable[[int], np.ndarray], n: int, progress: bool) -> E
     """
     triangle: Any = None
     origin: Any = None  # the first row, subtracted so that a constant column is exactly zero
+    tails = Tails(n)
 
     def add(start: int, stop: int) -> None:
         nonlocal triangle, origin
         rows = columns(stop - start)
+        tails.add(rows[:, -1])
         origin = origin if start else rows[0].copy()
         rows = np.column_stack([np.ones(len(rows)), rows - origin])
         triangle = np.linalg.qr(np.vstack([triangle, rows]) if start else rows, mode="r")
@@ -40,6 +43,8 @@ def intercept(columns: Callable[[int], np.ndarray], n: int, progress: bool) -> E
             f"the controls' average differs from control_mean by {gaps}, which is over "
             f"{_SUSPECT:g} standard errors: if control_mean is wrong, so is the estimate"
         )
+    else:
+        report([heavy_integrand(tails.doubt(means[-1], size[-1] / math.sqrt(n * (n - 1))))])
     size[size == 0] = 1
     c, y, offset = centred[:, :-1] / size[:-1], centred[:, -1] / size[-1], means[:-1] / size[:-1]
     inverse = np.linalg.pinv(c, 1e-10)  # a repeated or constant control is harmless

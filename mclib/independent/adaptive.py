@@ -189,7 +189,7 @@ def adaptive_rejection(
     >>> round(sample.expect().value, 1), sample.evaluations < 300
     (3.0, True)
     """
-    draws, rng = np.empty(checks.count(n, "n")), generator(rng)
+    draws, rng = np.empty(checks.length(n, "n")), generator(rng)
     low, high = interval(support)
     guess = point_inside(low, high, x0)
     log_f = slope = density(log_density, _SCALAR, args, calls=50 + len(draws) / 100)

@@ -15,7 +15,7 @@ from mclib._core.kernels import kernel
 from mclib._core.states import density
 from mclib._core.streams import Seed
 from mclib.chains import Chains
-from mclib.exceptions import warn
+from mclib.exceptions import report
 from mclib.independent._hull import (
     CAPACITY,
     HULL,
@@ -120,7 +120,7 @@ def _first_hull(memory: np.ndarray, low: float, high: float, x: np.ndarray, h: n
 
 def _knots(knots: ArrayLike, low: float, high: float) -> np.ndarray:
     if np.ndim(knots) == 0:
-        count = checks.count(knots, "knots", 3)
+        count = checks.length(knots, "knots", 3)
         points = low + (high - low) * (np.arange(count) + 0.5) / count
     else:
         points = np.unique(checks.floats(knots, "knots", 1))
@@ -223,17 +223,17 @@ def arms(
 
     options: Any = {"burn_in": burn_in, "thin": thin, "threads": threads, "progress": progress}
     result = run_chains(advance, (), [log_f], space, starts, n, rng=rng, **options)
-    for draws in result.draws:
-        _report_sticking(draws)
+    report(map(_sticking, result.draws), result, final=True)
     return result
 
 
-def _report_sticking(draws: np.ndarray) -> None:
+def _sticking(draws: np.ndarray) -> str:
     """A long stay at one point means that the hull is far too low there."""
     arrivals = np.flatnonzero(np.diff(draws, prepend=np.nan, append=np.nan) != 0)
     stays = np.diff(arrivals)
     if stays.max() > max(50, len(draws) / 500):
-        warn(
+        return (
             f"the chain stayed at x = {draws[arrivals[stays.argmax()]]:.4g} for {stays.max():,} "
             "draws, because the hull is far below the density there: add knots around that point"
         )
+    return ""

@@ -12,7 +12,7 @@ import numpy as np
 from mclib._core import checks
 from mclib._core.pointwise import log_densities
 from mclib._core.streams import Seed, generator
-from mclib.exceptions import too_few, warn
+from mclib.exceptions import report
 from mclib.results import WeightedSample
 
 __all__ = ["importance_sample"]
@@ -37,6 +37,7 @@ def importance_sample(
     proposal : distribution
         The trial distribution: one from `scipy.stats`, or anything with
         ``rvs(size, random_state)`` and ``logpdf(points)``. It must cover the target's support.
+        Arrays of parameters, as in ``stats.norm([0, 1], 2)``, give independent coordinates.
     n : int
         The number of draws.
     args : tuple
@@ -53,7 +54,8 @@ def importance_sample(
     Warns
     -----
     ReliabilityWarning
-        If the effective sample size is below 10 and below half of `n`.
+        If the effective sample size is below 10 and below half of `n`. The tails are checked when
+        you ask for an estimate: see `WeightedSample.expect` and `WeightedSample.pareto_k`.
 
     References
     ----------
@@ -71,28 +73,40 @@ def importance_sample(
     >>> round(sample.expect().value, 1), round(sample.evidence.value, 1)
     (3.0, 2.0)
     """
-    points, log_q = trial_draws(proposal, checks.count(n, "n"), generator(rng))
+    points, log_q = trial_draws(proposal, checks.length(n, "n"), generator(rng))
     log_f, compiled = log_densities(log_density, points, args, progress=progress)
     if log_f.max() == -np.inf:
         raise ValueError("all weights are zero: no draw from proposal fell in the target's support")
     sample = WeightedSample(points, log_f - log_q, compiled)
-    if too_few(sample.ess, n):
-        warn(
-            f"the effective sample size is {sample.ess:.1f} of {len(points)}, so neither the "
-            "estimates nor their errors can be trusted: move the proposal closer to the target"
-        )
+    report([sample._degeneracy()], sample, final=True)
     return sample
+
+
+def parameter_shape(distribution: Any) -> tuple[int, ...]:
+    """The shape of a draw from independent coordinates, as in ``stats.norm([0, 1], 2)``; or ()."""
+    if not all(hasattr(distribution, name) for name in ("dist", "args", "kwds")):
+        return ()
+    return np.broadcast_shapes(*map(np.shape, [*distribution.args, *distribution.kwds.values()]))
+
+
+def variates(distribution: Any, n: int, rng: np.random.Generator) -> np.ndarray:
+    """`n` draws by the distribution's ``rvs``."""
+    shape = parameter_shape(distribution)
+    return np.asarray(distribution.rvs(size=(n, *shape) if shape else n, random_state=rng))
 
 
 def trial_draws(proposal: Any, n: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """`n` draws from a trial distribution, along the first axis, and its log-density at each."""
     log_pdf = checks.distribution(proposal)
     size = max(n, 2)  # scipy drops the first axis of a single multivariate draw
-    points = np.asarray(proposal.rvs(size=size, random_state=rng))
+    points = variates(proposal, size, rng)
     if points.shape[:1] != (size,):
         raise ValueError(f"proposal.rvs(size={size}) returned an array of shape {points.shape}")
-    # Alone in scipy.stats, the Dirichlet density wants its points in columns.
-    log_q = np.asarray(log_pdf(points.T if "dirichlet" in type(proposal).__name__ else points))
+    # Alone in scipy.stats, these densities want their points along the last axis.
+    last = type(proposal).__name__ in ("dirichlet_frozen", "wishart_frozen", "invwishart_frozen")
+    log_q = np.asarray(log_pdf(np.moveaxis(points, 0, -1) if last else points))
+    if parameter_shape(proposal):
+        log_q = log_q.reshape(size, -1).sum(axis=1)
     if log_q.size != size:
         raise ValueError(f"proposal.logpdf must give one value a point, not shape {log_q.shape}")
     points, log_q = points[:n], log_q.reshape(size)[:n]

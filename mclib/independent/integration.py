@@ -50,7 +50,8 @@ def monte_carlo(
     Warns
     -----
     ReliabilityWarning
-        If one of a thousand or more draws makes up over half of the sample variance.
+        If the values of `h` have a tail with a Pareto index above 0.5, so that their variance may
+        be infinite, or if a handful of them make up the sample variance, as for a rare event.
 
     References
     ----------

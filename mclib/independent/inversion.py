@@ -66,7 +66,7 @@ def inverse_transform(
     >>> round(float(x.mean()), 2)
     0.75
     """
-    u = inside_unit_interval(generator(rng).random(checks.count(n, "n")))
+    u = inside_unit_interval(generator(rng).random(checks.length(n, "n")))
     if not callable(quantile):
         raise ValueError(f"quantile must be a function, such as stats.norm().ppf, not {quantile!r}")
     if type(getattr(quantile, "__self__", None)).__module__.startswith("scipy.stats"):
@@ -192,4 +192,4 @@ def discrete_inverse_transform(weights: ArrayLike, n: int, *, rng: Seed = None) 
         raise ValueError("all weights are zero")
     cdf = np.cumsum(p / p.max())
     cdf /= cdf[-1]  # it now ends at exactly 1, so no uniform can fall off the end
-    return np.searchsorted(cdf, generator(rng).random(checks.count(n, "n")), side="right")
+    return np.searchsorted(cdf, generator(rng).random(checks.length(n, "n")), side="right")

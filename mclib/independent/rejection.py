@@ -14,6 +14,8 @@ from mclib._core.pointwise import integrand
 from mclib._core.running import run
 from mclib._core.states import Space, density
 from mclib._core.streams import Seed, generator
+from mclib._tails import heavy_integrand, tail_doubt
+from mclib.exceptions import report
 from mclib.independent._covering import find_log_bound
 from mclib.independent.importance import trial_draws
 from mclib.results import Estimate, mean_estimate
@@ -75,6 +77,7 @@ class RejectionSample:
         values = integrand(h, self.draws, args)
         mean, varied = mean_estimate(values), (values != values[0]).any(axis=0)
         error = np.where(varied, mean.standard_error, math.inf)
+        report([heavy_integrand(tail_doubt(values, mean.value, error))])
         return Estimate(mean.value, error, mean.degrees_of_freedom)
 
     def __repr__(self) -> str:
@@ -179,6 +182,7 @@ def rejection_sample(
     """
     n, rng = checks.count(n, "n"), generator(rng)
     space = Space.of_rows(trial_draws(proposal, 1, rng)[0])
+    checks.room(n * space.size, n=n)
     log_f = floor = density(log_density, space, args, calls=n + 2000 * (log_bound is None))
     if log_squeeze is not None:
         floor = density(log_squeeze, space, args, name="log_squeeze", calls=n)

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from mclib._core import checks
 from mclib._core.pointwise import integrand
 from mclib._core.streams import Seed, generator
-from mclib.exceptions import warn
+from mclib._tails import Tails, heavy_integrand
+from mclib.exceptions import report
 from mclib.independent._averaging import Marginals, in_batches
 from mclib.results import Estimate
 
@@ -65,7 +66,8 @@ def stratified(
     Warns
     -----
     ReliabilityWarning
-        If a stratum is so thin, or so far up the tail, that rounding spoils its probability.
+        If a stratum is so thin, or so far up the tail, that rounding spoils its probability; or
+        as in `monte_carlo`.
 
     References
     ----------
@@ -98,19 +100,30 @@ def stratified(
     else:
         shares = p
     counts = _allot(n, shares)
-    means, deviations = _moments(values, counts, progress)
+    tails, weights = Tails(n), n * p / counts  # the estimate is the mean of weight × value
+
+    def noted(stratum: np.ndarray) -> np.ndarray:
+        y = values(stratum)
+        tails.add((y.T * weights[stratum]).T)
+        return y
+
+    means, deviations = _moments(noted, counts, progress)
     terms = deviations * p / np.sqrt(counts)
     error = np.hypot.reduce(terms, axis=-1)
     with np.errstate(invalid="ignore"):  # Welch and Satterthwaite's degrees of freedom
         freedom = 1 / ((terms / error[..., None]) ** 4 / (counts - 1)).sum(axis=-1)
-    varied = error > 0
-    return Estimate(means @ p, np.where(varied, error, math.inf), np.where(varied, freedom, 1))
+    varied, mean = error > 0, means @ p
+    between = (weights * means - np.asarray(mean)[..., None]) * np.sqrt(counts) / n
+    unstratified = np.hypot(error, np.hypot.reduce(between, axis=-1))
+    heavy = tails.doubt(mean, np.where(varied, unstratified, math.inf))
+    report([_rounding(edges), heavy_integrand(heavy)])
+    return Estimate(mean, np.where(varied, error, math.inf), np.where(varied, freedom, 1))
 
 
 def _edges(strata: ArrayLike, law: Any) -> np.ndarray:
     """The strata's ends on the scale of the uniform."""
     if np.ndim(strata) == 0:
-        return np.linspace(0, 1, checks.count(strata, "strata") + 1)
+        return np.linspace(0, 1, checks.length(strata, "strata") + 1)
     cuts = checks.floats(strata, "strata", 1)
     if not hasattr(law, "cdf"):
         raise ValueError("distribution needs the method cdf when strata is a list of cuts")
@@ -121,12 +134,17 @@ def _edges(strata: ArrayLike, law: Any) -> np.ndarray:
             "strata must be increasing cuts that leave some probability in every stratum, "
             f"but the probabilities are {p}"
         )
-    if (thin := p < _THIN * edges[1:]).any():
-        warn(
-            f"a stratum's probability, {p[thin].min():.1e}, is blurred by the rounding of the cdf, "
-            "and so is its part of the estimate: for a deep tail use importance_sample"
-        )
     return edges
+
+
+def _rounding(edges: np.ndarray) -> str:
+    p = np.diff(edges)
+    if not (thin := p < _THIN * edges[1:]).any():
+        return ""
+    return (
+        f"a stratum's probability, {p[thin].min():.1e}, is blurred by the rounding of the cdf, "
+        "and so is its part of the estimate: for a deep tail use importance_sample"
+    )
 
 
 def _given_shares(allocation: ArrayLike, strata: int) -> np.ndarray:

@@ -56,7 +56,7 @@ def congruential(
     >>> 16 * mclib.congruential(6, multiplier=5, increment=3, modulus=16, seed=0)
     array([ 3.,  2., 13.,  4.,  7.,  6.])
     """
-    out, m = np.empty(checks.count(n, "n")), checks.count(modulus, "modulus", 2)
+    out, m = np.empty(checks.length(n, "n")), checks.count(modulus, "modulus", 2)
     a = checks.count(multiplier, "multiplier")
     c, x = checks.count(increment, "increment", 0), checks.count(seed, "seed", 0)
     for name, value in [("multiplier", a), ("increment", c), ("seed", x)]:

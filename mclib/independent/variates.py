@@ -125,7 +125,7 @@ def gamma(shape: float, n: int, *, scale: float = 1.0, rng: Seed = None) -> np.n
     5.0
     """
     shape, scale = checks.positive(shape, "shape"), checks.positive(scale, "scale")
-    return scale * _filled(np.empty(checks.count(n, "n")), _gammas, shape, generator(rng))
+    return scale * _filled(np.empty(checks.length(n, "n")), _gammas, shape, generator(rng))
 
 
 def chi_squared(df: float, n: int, *, rng: Seed = None) -> np.ndarray:
@@ -184,6 +184,6 @@ def box_muller(n: int, *, loc: float = 0.0, scale: float = 1.0, rng: Seed = None
     >>> round(float(x.mean()), 1), round(float(x.std()), 1)
     (3.0, 2.0)
     """
-    n, loc, scale = checks.count(n, "n"), checks.real(loc, "loc"), checks.positive(scale, "scale")
+    n, loc, scale = checks.length(n, "n"), checks.real(loc, "loc"), checks.positive(scale, "scale")
     pairs = _filled(np.empty(((n + 1) // 2, 2)), _normal_pairs, generator(rng))
     return loc + scale * pairs.ravel()[:n]

@@ -2,7 +2,8 @@
 
 Each function takes draws shaped (n,), (chains, n) or (chains, n, ...), or a `Chains` result, and
 gives one number for each coordinate. The rank-normalised forms follow Vehtari, Gelman, Simpson,
-Carpenter and Bürkner (2021), and equal ArviZ's.
+Carpenter and Bürkner (2021), and equal ArviZ's. If the first two axes look swapped, as they are in
+emcee's ``get_chain()``, there is a `ReliabilityWarning`.
 """
 
 from collections.abc import Callable
@@ -12,7 +13,7 @@ import numpy as np
 from scipy import fft
 
 from mclib._core import checks
-from mclib.exceptions import warn
+from mclib.exceptions import report
 from mclib.markov._ranks import fold, normal_scores, rank
 
 __all__ = ["correlation_factor", "ess", "lag_covariance", "rhat"]
@@ -99,7 +100,7 @@ def ess(draws: Any, *, method: str = "bulk") -> Any:
     >>> round(mclib.ess(independent) / independent.size, 1)
     1.0
     """
-    return _each_coordinate(_ESS[checks.choice(method, "method", _ESS)], draws)
+    return _each_coordinate(ESS[checks.choice(method, "method", ESS)], draws)
 
 
 def rhat(draws: Any, *, method: str = "rank") -> Any:
@@ -131,18 +132,48 @@ def rhat(draws: Any, *, method: str = "rank") -> Any:
     >>> mclib.rhat(draws) < 1.01, mclib.rhat(draws + [[0], [0], [0], [2]]) > 1.2
     (True, True)
     """
-    return _each_coordinate(_RHAT[checks.choice(method, "method", _RHAT)], draws, shortest=4)
+    return _each_coordinate(RHAT[checks.choice(method, "method", RHAT)], draws, shortest=4)
 
 
 def as_chains(draws: Any, shortest: int = SHORTEST) -> np.ndarray:
-    """Draws as a float array shaped (chains, n, ...)."""
-    chains = np.atleast_2d(checks.floats(getattr(draws, "draws", draws), "draws"))
-    reading = f"draws is read as {chains.shape[0]} chain(s) of {chains.shape[1]}"
-    if chains.shape[1] < shortest:
-        raise ValueError(f"the chains are too short: each needs {shortest} draws, but {reading}")
-    if chains.ndim == 2 and len(chains) > 10 * chains.shape[1] and not hasattr(draws, "draws"):
-        warn(f"{reading}; if it is one chain of vectors, pass draws[None]")
+    """Draws as a float array shaped (chains, n, ...). It warns if the axes look swapped."""
+    chains = checked_chains(draws, shortest)
+    report([swapped_axes(draws)])
     return chains
+
+
+def checked_chains(draws: Any, shortest: int = SHORTEST) -> np.ndarray:
+    """`as_chains`, with no warning."""
+    chains = np.atleast_2d(checks.floats(getattr(draws, "draws", draws), "draws"))
+    if chains.shape[1] < shortest:
+        raise ValueError(
+            f"the chains are too short: each needs {shortest} draws, but {_reading(chains)}"
+        )
+    return chains
+
+
+def swapped_axes(draws: Any) -> str:
+    """A doubt if time seems to run down the first axis. A sampler's own result raises none."""
+    if hasattr(draws, "draws") and not np.isnan(getattr(draws, "acceptance_rate", 0.0)):
+        return ""
+    chains = np.atleast_2d(getattr(draws, "draws", draws))
+    count, n = chains.shape[:2]
+    if count <= n:
+        return ""
+    # Separate chains are independent, where one step of a chain resembles the next.
+    first = _standardise(chains.reshape(count, n, -1)[..., 0].astype(float))
+    first -= first.mean(axis=0)
+    alike = np.vdot(first[1:], first[:-1]) > max(0.2, 4 / count**0.5) * np.vdot(first, first)
+    return _reading(chains) if alike or count > 10 * n else ""
+
+
+def _reading(chains: np.ndarray) -> str:
+    count, n = chains.shape[:2]
+    reading = f"draws is read as {count} chain(s) of {n}"
+    if count <= n:
+        return reading
+    other = "if it is one chain of vectors, pass draws[None]; " if chains.ndim == 2 else ""
+    return f"{reading}; {other}if its steps come first, as from emcee, pass draws.swapaxes(0, 1)"
 
 
 def _each_coordinate(
@@ -233,13 +264,14 @@ def _split(x: np.ndarray) -> np.ndarray:
     return np.concatenate([x[:, :half], x[:, -half:]])
 
 
-_ESS: dict[str, Callable[[np.ndarray], float]] = {
+# Each takes the draws of one coordinate, shaped (chains, n), and checks nothing.
+ESS: dict[str, Callable[[np.ndarray], float]] = {
     "bulk": lambda x: _ess(normal_scores(rank(_split(x))).reshape(2 * len(x), -1)),
     "tail": _tail_ess,
     "mean": lambda x: _ess(_split(x)),
     "classic": _ess,
 }
-_RHAT: dict[str, Callable[[np.ndarray], float]] = {
+RHAT: dict[str, Callable[[np.ndarray], float]] = {
     "rank": _rank_rhat,
     "split": lambda x: _rhat(_split(x)),
     "classic": _rhat,

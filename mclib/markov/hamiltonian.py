@@ -1,5 +1,6 @@
 """Hamiltonian Monte Carlo: give the state a random momentum, and let it slide over -log f."""
 
+import contextlib
 from collections.abc import Callable
 from typing import Any
 
@@ -11,10 +12,11 @@ from mclib._core.calling import Callback
 from mclib._core.chaining import chain_starts, record, run_chains
 from mclib._core.draws import index, normal
 from mclib._core.kernels import inner, kernel, sweep
+from mclib._core.memory import apart
 from mclib._core.states import Space, assign, density, step_sizes
 from mclib._core.streams import Seed, generator
 from mclib.chains import Chains
-from mclib.exceptions import warn
+from mclib.exceptions import report
 from mclib.markov.gradients import compare_gradient, gradient_callback
 from mclib.markov.metropolis_hastings import accept
 
@@ -23,6 +25,8 @@ __all__ = ["hmc", "leapfrog"]
 _DIVERGENT = 1000.0  # an energy error that no stable trajectory makes; Stan uses the same
 _HUGE = 1e300  # a squared momentum that is about to overflow
 _WILD = 100.0  # a speed that shows a trajectory to have blown up
+_NUMERICAL = ArithmeticError, np.linalg.LinAlgError
+_NOW, _ACCEPTED, _DIVERGED = range(3)
 
 
 @sweep("contract", "reassoc")
@@ -82,18 +86,19 @@ def _advance(
     step: np.ndarray,
     fewest: int,
     most: int,
-    state: np.ndarray,
+    work: tuple[np.ndarray, ...],
+    tally: np.ndarray,
     draws: np.ndarray,
     first: int,
     last: int,
     thin: int,
     rng: np.random.Generator,
-) -> tuple[int, int]:
-    x, y, p, slope_x, slope_y = state.copy(), state.copy(), state.copy(), state.copy(), state.copy()
+) -> None:
+    x, y, p, slope_x, slope_y = work
     log_fx = log_f(x)
     gradient(x, slope_x, True)
-    accepted = diverged = 0
     for t in range(first, last):
+        tally[_NOW] = t
         for i in range(p.size):
             p[i] = normal(rng)
         n_steps = fewest + index(most - fewest + 1, rng)
@@ -110,11 +115,44 @@ def _advance(
             assign(x, y)
             assign(slope_x, slope_y)
             log_fx = log_fy
-            accepted += t >= 0
-        diverged += t >= 0 and energy_error > _DIVERGENT
+            tally[_ACCEPTED] += t >= 0
+        tally[_DIVERGED] += t >= 0 and energy_error > _DIVERGENT
         record(draws, t, thin, x)
-    assign(state, x)
-    return accepted, diverged
+
+
+def _advance_past_failures(
+    log_f: Callback,
+    gradient: Callback,
+    step: np.ndarray,
+    fewest: int,
+    most: int,
+    state: np.ndarray,
+    draws: np.ndarray,
+    first: int,
+    last: int,
+    thin: int,
+    rng: np.random.Generator,
+) -> tuple[int, int]:
+    """`_advance`, with a trajectory on which the user's arithmetic fails taken as divergent."""
+    work, tally = tuple(apart(state.size) for _ in range(5)), apart(3, np.int64)
+    x, y = work[:2]
+    x[:] = state
+    while first < last:
+        tally[_NOW] = first - 1
+        try:
+            _advance(
+                log_f, gradient, step, fewest, most, work, tally, draws, first, last, thin, rng
+            )
+            break
+        except (ArithmeticError, ValueError) as error:
+            t, tame = int(tally[_NOW]), np.all(np.abs(y - x) < _WILD * step * most)
+            if t < first or (tame and not isinstance(error, _NUMERICAL)):
+                raise
+        tally[_DIVERGED] += t >= 0
+        record(draws, t, thin, x)
+        first = t + 1
+    state[:] = x
+    return tally[_ACCEPTED], tally[_DIVERGED]
 
 
 def hmc(
@@ -167,12 +205,13 @@ def hmc(
     -------
     Chains
         Its `divergences` counts the trajectories whose energy rose by more than 1000, which
-        includes those that ended outside the support.
+        includes those that ended outside the support, and those on which your function raised a
+        ``LinAlgError`` (a failed Cholesky factorisation) or an ``ArithmeticError``.
 
     Warns
     -----
     ReliabilityWarning
-        If there were divergences after the burn-in.
+        If there were divergences after the burn-in. `Chains.expect` checks the rest.
 
     References
     ----------
@@ -199,9 +238,10 @@ def hmc(
     if check:
         nearby = starts[0] + steps * generator(0).uniform(0.5, 1, space.size)  # x0 may be a mode
         for x in starts[0], nearby:
-            compare_gradient(log_f, slope, x, steps)
+            with contextlib.suppress(*_NUMERICAL):  # a failure at x0 itself stops the run below
+                compare_gradient(log_f, slope, x, steps)
     result = run_chains(
-        _advance,
+        _advance_past_failures,
         (log_f, slope, steps, mean - reach, mean + reach),
         (log_f, slope),
         space,
@@ -214,10 +254,11 @@ def hmc(
         progress=progress,
     )
     if result.divergences:
-        warn(
+        doubt = (
             f"{result.divergences} trajectories diverged or left the support, so the draws may "
             "miss part of the target: take a smaller step, or reparametrise"
         )
+        report([doubt], result, final=True)
     return result
 
 
@@ -269,7 +310,7 @@ def leapfrog(
     space = Space.of(x, name="x")
     if checks.floats(momentum, "momentum").shape != space.shape:
         raise ValueError(f"momentum must have the shape of x, {space.shape}")
-    xs, ps = np.full((2, checks.count(n_leapfrog, "n_leapfrog") + 1, space.size), np.nan)
+    xs, ps = np.full((2, checks.length(n_leapfrog, "n_leapfrog") + 1, space.size), np.nan)
     xs[:1], ps[:1] = space.flat(x), space.flat(momentum)
     _path(gradient_callback(gradient, space, args, False), xs, ps, step_sizes(step, space))
     return space.restore(xs), space.restore(ps)

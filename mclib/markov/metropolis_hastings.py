@@ -115,6 +115,7 @@ def metropolis(
     Returns
     -------
     Chains
+        Its ``expect`` and ``summary`` warn if the chains have not converged; see `Chains.expect`.
 
     References
     ----------

@@ -2,11 +2,14 @@
 
 import html
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from mclib.markov.diagnostics import as_chains, ess, rhat
+from mclib.exceptions import report
+from mclib.markov.convergence import chain_doubts, chain_estimate, disagreement, named_columns
+from mclib.markov.diagnostics import ESS, RHAT, checked_chains, swapped_axes
 
 __all__ = ["Summary", "summary"]
 
@@ -63,7 +66,8 @@ def summary(draws: Any, *, names: Sequence[str] | None = None) -> Summary:
     """Tabulate estimates and diagnostics, with a row for each coordinate.
 
     The columns are the mean, its Monte Carlo standard error, the standard deviation, the 5% and
-    95% quantiles, the bulk and tail effective sample sizes, and R-hat.
+    95% quantiles, the bulk and tail effective sample sizes, and R-hat. A coordinate that never
+    changes has an error of ``inf``, and NaN for the last three.
 
     Parameters
     ----------
@@ -72,6 +76,11 @@ def summary(draws: Any, *, names: Sequence[str] | None = None) -> Summary:
     names : sequence of str, optional
         A name for each coordinate. The default is ``x`` or ``x[0]``, ``x[1]`` and so on.
 
+    Warns
+    -----
+    ReliabilityWarning
+        As `Chains.expect` does, for the worst coordinate.
+
     Examples
     --------
     >>> import numpy as np, mclib
@@ -79,24 +88,18 @@ def summary(draws: Any, *, names: Sequence[str] | None = None) -> Summary:
     >>> round(mclib.summary(draws, names=["a", "b"])["b"]["mean"])
     5
     """
-    chains = as_chains(draws)
-    diagnostics = [ess(chains, method=method) for method in ("mean", "bulk", "tail")]
-    diagnostics = [np.ravel(values) for values in (*diagnostics, rhat(chains))]
+    chains = checked_chains(draws)
+    if (chains == chains[0, 0]).all():
+        raise ValueError(f"the draws are constant at {chains[0, 0]}: the chain never moved")
+    columns, mean = named_columns(chains, names), chain_estimate(chains)
     rows = {}
-    for j, (name, x) in enumerate(named_columns(chains, names).items()):
-        size, *others = (values[j] for values in diagnostics)
-        sd = x.std(ddof=1)
-        entries = x.mean(), sd / np.sqrt(size), sd, *np.quantile(x, [0.05, 0.95]), *others
+    for (name, column), error in zip(columns.items(), np.ravel(mean.standard_error), strict=True):
+        x = np.ascontiguousarray(column)
+        judges = ESS["bulk"], ESS["tail"], RHAT["rank"]
+        diagnostics = [judge(x) if np.ptp(x) else np.nan for judge in judges]
+        entries = x.mean(), error, x.std(ddof=1), *np.quantile(x, [0.05, 0.95]), *diagnostics
         rows[name] = dict(zip(_FORMATS, map(float, entries), strict=True))
+    ranked = {name: row["rhat"] for name, row in rows.items()}
+    doubts = chain_doubts(chains, mean, list(columns))
+    report(chain([swapped_axes(draws)], disagreement(columns, ranked), doubts), draws)
     return Summary(rows)
-
-
-def named_columns(chains: np.ndarray, names: Sequence[str] | None) -> dict[str, np.ndarray]:
-    """Each coordinate's draws, shaped (chains, n), under its name."""
-    indices = list(np.ndindex(chains.shape[2:]))
-    if names is None:
-        names = [f"x{list(index) or ''}" for index in indices]
-    names = [names] if isinstance(names, str) else list(names)
-    if len(names) != len(indices) or len(set(names)) != len(names):
-        raise ValueError(f"names must be {len(indices)} different name(s), but is {names}")
-    return {name: chains[(..., *index)] for name, index in zip(names, indices, strict=True)}

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mclib._core import checks
-from mclib.exceptions import too_few, warn
+from mclib._tails import tail_doubt
+from mclib.exceptions import report, too_few
 from mclib.results import Estimate, WeightedSample
 
 _STRIDE = 1.2
@@ -23,13 +25,16 @@ def rates(theta: ArrayLike, name: str = "theta") -> np.ndarray:
     return thetas
 
 
-def warn_if_degenerate(ess: float, n: int, theta: float) -> None:
-    """Say so if a handful of the `n` histories carry all the weight."""
-    if too_few(ess, n):
-        warn(
-            f"at theta = {theta:.4g} the effective sample size is {ess:.1f} of {n} histories, so "
-            "neither the estimate nor its error can be trusted: draw more, at a rate close to it"
+def doubts_at(theta: float, sample: WeightedSample) -> Iterator[str]:
+    """The reasons not to trust histories weighted for `theta`."""
+    n, remedy = len(sample.weights), "draw more histories, at a rate close to it"
+    if too_few(sample.ess, n):
+        yield (
+            f"at theta = {theta:.4g} the effective sample size is {sample.ess:.1f} of {n} "
+            f"histories, so neither the estimate nor its error can be trusted: {remedy}"
         )
+    if doubt := tail_doubt(sample.weights, 1 / n, sample.log_evidence_error / n, "weights"):
+        yield f"at theta = {theta:.4g} {doubt}: {remedy}"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -57,10 +62,10 @@ class LikelihoodCurve:
         found = np.empty((3, thetas.size))
         for j, rate in enumerate(thetas.flat):
             sample = self.at(rate)
-            evidence = sample.evidence
+            evidence = sample._evidence
             found[:, j] = evidence.value, evidence.standard_error, sample.ess
         n, worst = len(self.log_weights), found[2].argmin()
-        warn_if_degenerate(found[2, worst], n, thetas.flat[worst])
+        report(doubts_at(thetas.flat[worst], self.at(thetas.flat[worst])))
         values, errors = found[:2].reshape(2, *thetas.shape)
         return Estimate(values, errors, max(n - 1, 1))
 
@@ -88,7 +93,7 @@ class LikelihoodCurve:
         Warns
         -----
         ReliabilityWarning
-            If the maximum is more than a quarter above `theta0`, or its ESS is below 10.
+            If the maximum is more than a quarter above `theta0`, or a few histories carry it.
         """
         from scipy import optimize
 
@@ -100,7 +105,7 @@ class LikelihoodCurve:
 
         @functools.cache
         def depth(theta: float) -> float:
-            return -self.at(theta).log_evidence
+            return -self.at(theta)._log_mean_weight
 
         # Climb from theta0, since far from it one lucky history can raise a false peak.
         low, high = ends
@@ -116,17 +121,18 @@ class LikelihoodCurve:
                 f"the curve has no maximum inside the bounds: it is still rising at theta = "
                 f"{best:.4g}. Drive from nearer there; the data may have no finite MLE"
             )
+        doubts: Iterable[str] = doubts_at(found.x, self.at(found.x))
         if found.x > _REACH * self.theta0:
-            warn(
+            doubts = [
                 f"the maximum, {found.x:.4g}, is well above theta0 = {self.theta0:g}, so it is "
                 "likely to be too low and its error too small: drive again from a little above it"
-            )
+            ]
+        report(doubts)
         return Estimate(found.x, self._error_of_maximum(found.x))
 
     def _error_of_maximum(self, theta: float) -> Any:
         """The error in the slope of the log-likelihood, over its curvature."""
         sample = self.at(theta)
-        warn_if_degenerate(sample.ess, len(self.log_weights), theta)
         inverse = 1 / (np.arange(1, self.mutations.shape[1] + 1) + theta)
         slopes = np.einsum("im,m->i", self.mutations, 1 / theta - inverse) - inverse.sum()
         bends = np.einsum("im,m->i", self.mutations, inverse**2 - theta**-2) + inverse @ inverse

@@ -26,7 +26,7 @@ def simulate(a: float = 0.5, n: int = 200, *, rng: Seed = None) -> np.ndarray:
     (200,)
     """
     a = checks.real(a, "a")
-    series = generator(rng).standard_normal(checks.count(n, "n", 2))
+    series = generator(rng).standard_normal(checks.length(n, "n", 2))
     for t in range(1, len(series)):
         series[t] += a * series[t - 1]
     return series

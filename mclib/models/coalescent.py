@@ -15,7 +15,8 @@ from numpy.typing import ArrayLike
 from mclib._core import checks
 from mclib._core.running import run
 from mclib._core.streams import Seed, streams
-from mclib.models._curve import LikelihoodCurve, rates, warn_if_degenerate
+from mclib.exceptions import report
+from mclib.models._curve import LikelihoodCurve, doubts_at, rates
 from mclib.models._histories import backward, copying_table, forward
 from mclib.models._recursion import sample_probability
 from mclib.results import Estimate, WeightedSample
@@ -64,8 +65,8 @@ def simulate(
     0.17
     """
     matrix = probabilities(mutation, "mutation", 2)
-    model = checks.count(size, "size"), checks.positive(theta, "theta"), matrix, stationary(matrix)
-    out = np.zeros((1 if n is None else checks.count(n, "n"), len(matrix)), dtype=np.int64)
+    model = checks.length(size, "size"), checks.positive(theta, "theta"), matrix, stationary(matrix)
+    out = np.zeros((1 if n is None else checks.length(n, "n"), len(matrix)), dtype=np.int64)
     (stream,) = streams(rng, 1)
     run(lambda a, b: forward(out[a:b], *model, stream), len(out), progress=progress)
     return out[0] if n is None else out
@@ -145,13 +146,13 @@ def likelihood(
     if log_weights.max() == -np.inf:
         return Estimate(0.0, 0.0)
     sample = WeightedSample(log_weights, log_weights)
-    warn_if_degenerate(sample.ess, len(log_weights), theta)
-    if sample.log_evidence < -700:
+    report(doubts_at(theta, sample))
+    if sample._log_mean_weight < -700:
         raise ValueError(
-            f"the likelihood, exp({sample.log_evidence:.1f}), is too small for a float: for its "
-            "log use likelihood_curve(...).at(theta).log_evidence"
+            f"the likelihood, exp({sample._log_mean_weight:.1f}), is too small for a float: for "
+            "its log use likelihood_curve(...).at(theta).log_evidence"
         )
-    return sample.evidence
+    return sample._evidence
 
 
 def likelihood_curve(
@@ -210,7 +211,7 @@ def _draw(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The log weights of `n` histories and, if `keep`, their mutations at each level."""
     sample, matrix, root = _model(counts, mutation)
-    theta, n, size = checks.positive(theta, "theta"), checks.count(n, "n"), int(sample.sum())
+    theta, n, size = checks.positive(theta, "theta"), checks.length(n, "n"), int(sample.sum())
     guided = checks.choice(proposal, "proposal", PROPOSALS) == "stephens-donnelly"
     log_weights, mutations = np.full(n, -np.inf), np.zeros((n, (size - 1) * keep), dtype=np.int32)
     (stream,) = streams(rng, 1)

@@ -60,7 +60,7 @@ def _coloured(u: np.ndarray, v: np.ndarray, centre: ArrayLike, rho: ArrayLike) -
 def sample(n: int, *, rng: Seed = None) -> np.ndarray:
     """Exact independent draws, shaped (n, 2)."""
     rng = generator(rng)
-    part = rng.integers(3, size=checks.count(n, "n"))
+    part = rng.integers(3, size=checks.length(n, "n"))
     u, v = rng.standard_normal((2, len(part)))
     return _coloured(u, v, np.take(_CENTRES, part), np.take(_CORRELATIONS, part)).T.copy()
 

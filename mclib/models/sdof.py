@@ -132,7 +132,7 @@ def simulate(
     >>> force.shape, observed.shape
     ((1000,), (1000,))
     """
-    force, noise = generator(rng).standard_normal((2, checks.count(n, "n")))
+    force, noise = generator(rng).standard_normal((2, checks.length(n, "n")))
     return force, response(k, force, dt).acceleration + noise
 
 
@@ -260,7 +260,7 @@ def random_peak_accelerations(
     >>> round(float(sdof.random_peak_accelerations(10_000, rng=1).mean()), 1)
     3.5
     """
-    out, stream = np.empty(checks.count(n, "n")), generator(rng)
-    steps, dt = checks.count(steps, "steps"), checks.positive(dt, "dt")
+    out, stream = np.empty(checks.length(n, "n")), generator(rng)
+    steps, dt = checks.length(steps, "steps"), checks.positive(dt, "dt")
     run(lambda a, b: _random_peaks(out[a:b], steps, dt, stream), len(out), progress=progress)
     return out

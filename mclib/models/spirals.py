@@ -22,6 +22,9 @@ from mclib._core.streams import Seed, generator
 
 __all__ = ["Perceptron", "data"]
 
+_UNITS = {"logistic": (0.0, 1.0), "tanh": (-1.0, 1.0), "linear": (-np.inf, np.inf)}  # their ranges
+_LOGISTIC, _TANH, _LINEAR = range(3)
+
 
 def data() -> tuple[np.ndarray, np.ndarray]:
     """The 194 points, shaped (194, 2), and their classes, 1 for one spiral and 0 for the other.
@@ -47,10 +50,12 @@ class _Training(NamedTuple):
     direct: int  # weights that go straight to the output: its bias, and any shortcuts
     penalty: float
     limit: float
+    activation: int
+    output: int
 
 
 class Perceptron:
-    """A classifier with one layer of logistic units and a logistic output, and its training data.
+    """A network with one layer of hidden units and one output, and its training data.
 
     The weights are one flat array. Each hidden unit has its bias, a weight for each input and its
     weight to the output. The output's bias follows, and then any shortcuts.
@@ -59,9 +64,12 @@ class Perceptron:
     ----------
     points : array_like, shape (n, p)
     classes : array_like, shape (n,)
-        The wanted outputs, from 0 to 1.
+        The wanted outputs, within the range of the `output` unit.
     hidden : int
         The number of hidden units.
+    activation, output : {"logistic", "tanh", "linear"}
+        The function of each hidden unit, and of the output unit. A linear output makes the network
+        a regression.
     shortcuts : bool
         Also connect each input straight to the output.
     penalty : float
@@ -81,6 +89,8 @@ class Perceptron:
         classes: ArrayLike,
         *,
         hidden: int = 30,
+        activation: str = "logistic",
+        output: str = "logistic",
         shortcuts: bool = False,
         penalty: float = 0.0,
         limit: float = 100.0,
@@ -88,7 +98,8 @@ class Perceptron:
         z, y = checks.floats(points, "points", 2), checks.floats(classes, "classes", 1)
         if len(y) != len(z):
             raise ValueError(f"there are {len(z)} points but {len(y)} classes")
-        checks.refuse(y, (y < 0) | (y > 1), "classes", "lie between 0 and 1")
+        low, high = _UNITS[checks.choice(output, "output", _UNITS)]
+        checks.refuse(y, (y < low) | (y > high), "classes", f"lie between {low:g} and {high:g}")
         inputs = np.ascontiguousarray(np.vstack([np.ones(len(z)), z.T]))
         sizes = np.sqrt(np.mean(inputs**2, axis=1))
         self._net = net = _Training(
@@ -99,6 +110,8 @@ class Perceptron:
             len(inputs) if shortcuts else 1,
             checks.real(penalty, "penalty", 0),
             checks.positive(limit, "limit"),
+            list(_UNITS).index(checks.choice(activation, "activation", _UNITS)),
+            list(_UNITS).index(output),
         )
         self.size = net.hidden * (len(inputs) + 1) + net.direct
 
@@ -106,10 +119,8 @@ class Perceptron:
         return f"Perceptron({self._net.hidden} hidden units, {self.size} weights)"
 
     def predict(self, weights: ArrayLike, points: ArrayLike) -> np.ndarray:
-        """The output, from 0 to 1, at `points`, whose last axis holds the inputs."""
-        from scipy.special import expit
-
-        return expit(self._drive(weights, points))
+        """The output at `points`, whose last axis holds the inputs."""
+        return _respond(self._drive(weights, points), self._net.output)
 
     def energy(self, weights: ArrayLike) -> float:
         """H: the sum of squared errors on the training data, plus the penalty."""
@@ -117,9 +128,10 @@ class Perceptron:
         return float(errors @ errors + self._net.penalty * np.square(weights).sum())
 
     def mistakes(self, weights: ArrayLike) -> int:
-        """The number of training points whose output is on the wrong side of one half."""
+        """The number of training points whose output is on the wrong side of ½ (0 for tanh)."""
         outputs = self.predict(weights, self._net.inputs[1:].T)
-        return int(np.sum((outputs > 0.5) != (self._net.classes > 0.5)))
+        middle = 0.0 if self._net.output == _TANH else 0.5
+        return int(np.sum((outputs > middle) != (self._net.classes > middle)))
 
     def problem(self, *, rng: Seed = None) -> dict[str, Any]:
         """Keyword arguments that make `mclib.annealing_samc` or `mclib.simulated_annealing` train.
@@ -141,8 +153,6 @@ class Perceptron:
 
     def _drive(self, weights: ArrayLike, points: ArrayLike) -> np.ndarray:
         """The input of the output unit."""
-        from scipy.special import expit
-
         w, z, net = checks.floats(weights, "weights", 1), checks.floats(points, "points"), self._net
         if w.size != self.size:
             raise ValueError(f"weights must have {self.size} entries, but has {w.size}")
@@ -150,7 +160,14 @@ class Perceptron:
             raise ValueError(f"points must have {len(net.inputs) - 1} columns, not shape {z.shape}")
         z = np.insert(z, 0, 1.0, axis=-1)
         units, direct = w[: -net.direct].reshape(net.hidden, -1), w[-net.direct :]
-        return expit(z @ units[:, :-1].T) @ units[:, -1] + z[..., : net.direct] @ direct
+        hidden = _respond(z @ units[:, :-1].T, net.activation)
+        return hidden @ units[:, -1] + z[..., : net.direct] @ direct
+
+
+def _respond(drive: np.ndarray, kind: int) -> np.ndarray:
+    from scipy.special import expit
+
+    return (expit, np.tanh, np.positive)[kind](drive)
 
 
 @inner
@@ -167,29 +184,43 @@ def _logistic(v: float) -> float:
     return up / (up + down)
 
 
+@inner
+def _activate(values: np.ndarray, kind: int) -> None:
+    """`_respond`, in place."""
+    if kind == _LOGISTIC:
+        for k in range(values.size):
+            values[k] = _logistic(values[k])
+    elif kind == _TANH:
+        for k in range(values.size):
+            values[k] = 2 * _logistic(2 * values[k]) - 1
+
+
 @kernel
 def _energy(state: np.ndarray, net: _Training) -> float:
     size = state.size - net.classes.size
-    drive, errors = state[size:], np.empty(net.classes.size)
+    errors = state[size:].copy()
+    _activate(errors, net.output)
     for k in range(errors.size):
-        errors[k] = (net.classes[k] - _logistic(drive[k])) ** 2
+        errors[k] = (net.classes[k] - errors[k]) ** 2
     total = _total(errors)
     return total + net.penalty * _total(state[:size] ** 2) if net.penalty else total
 
 
 @inner
 def _add_unit(
-    drive: np.ndarray, sign: float, unit: np.ndarray, inputs: np.ndarray, total: np.ndarray
+    drive: np.ndarray, sign: float, unit: np.ndarray, net: _Training, total: np.ndarray
 ) -> None:
+    inputs = net.inputs
     for k in range(total.size):
         total[k] = unit[0]
     for j in range(1, len(inputs)):
         weight, row = unit[j], inputs[j]
         for k in range(total.size):
             total[k] += weight * row[k]
+    _activate(total, net.activation)
     outgoing = sign * unit[-1]
     for k in range(total.size):
-        drive[k] += outgoing * _logistic(total[k])
+        drive[k] += outgoing * total[k]
 
 
 @inner
@@ -236,12 +267,12 @@ def _move(state: np.ndarray, rng: np.random.Generator, net: _Training) -> tuple[
     else:
         unit, spare = state[i * width : (i + 1) * width], np.empty(drive.size)
         before = _total(drive)
-        _add_unit(drive, -1.0, unit, inputs, spare)
+        _add_unit(drive, -1.0, unit, net, spare)
         j, log_q_ratio = 0, _change_unit(unit, scale, net.steps, rng)
         for weight in unit:
             if abs(weight) > net.limit:
                 return state, -np.inf
-        _add_unit(drive, 1.0, unit, inputs, spare)
+        _add_unit(drive, 1.0, unit, net, spare)
         # Usually the output's bias makes up for the mean change: a shear, which keeps volume.
         change = (before - _total(drive)) / drive.size if rng.random() < 0.7 else 0.0
     direct[j] += change

@@ -11,15 +11,19 @@ from mclib._core.calling import Callback
 from mclib._core.kernels import kernel
 from mclib._core.states import assign
 from mclib._core.streams import Seed
+from mclib.approximation.region_weights import checked_cuts, checked_frequencies, zero_weights
 from mclib.markov.metropolis_hastings import accept
 from mclib.optimisation.searching import COLD, CURRENT, USED, Ledger, goes_on, optional_positive
-from mclib.optimisation.shrinking import Bands, new_bands, shrinking_step
+from mclib.optimisation.shrinking import NOW, Bands, new_bands, shrinking_step
 from mclib.optimisation.walkers import Walker, try_move
+from mclib.optimisation.widening import Widening
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
 
 __all__ = ["annealing_samc", "simulated_annealing"]
+
+_MANY_BANDS = 1000  # of a given width, beyond which the default ℵ does not widen
 
 
 @kernel
@@ -55,6 +59,8 @@ def _shrink(
     y = x.copy()
     while goes_on(ledger, until):
         h_y, log_q_ratio = try_move(f, propose, ledger, x, y, rng)
+        if not bands.endless:  # a sum of rises would gather rounding errors
+            bands.state[NOW] = ledger.energies[CURRENT]
         if shrinking_step(bands, h_y - ledger.energies[CURRENT], log_q_ratio, rng):
             assign(x, y)
             ledger.energies[CURRENT] = h_y
@@ -129,6 +135,8 @@ def annealing_samc(
     max_evaluations: int,
     aleph: float | None = None,
     band: float | None = None,
+    cuts: ArrayLike | None = None,
+    frequencies: ArrayLike | None = None,
     temperature: float | None = None,
     t0: float = 1000,
     x0: ArrayLike | None = None,
@@ -153,11 +161,15 @@ def annealing_samc(
     aleph : float, optional
         How far above the best energy the chain may climb, in the objective's units. It should
         exceed the barriers between minima. The default is 5 times `temperature`. If neither is
-        given, a tenth of the budget goes on a descent, and `aleph` is the median rise of trial
-        moves from where that ends.
+        given, `aleph` widens whenever the record stalls: see the notes.
     band : float, optional
         The width of the energy bands, all of which are to be visited equally often. The default
         is `aleph` / 25.
+    cuts : array_like, optional
+        Instead of `band`: the increasing energies at which the bands meet, as for `samc`.
+    frequencies : array_like, optional
+        With `cuts`: the share of the visits that each band should have, one more than there are
+        cuts. The shares of empty bands, and of those above the ceiling, go equally to the rest.
     temperature : float, optional
         The T of the density exp(-H / T) within each band. The default is `aleph` / 5.
     t0 : float
@@ -187,7 +199,15 @@ def annealing_samc(
         and ``nit`` proposals. ``success`` is false if a `target` was missed or hardly any proposal
         was within bounds, as ``message`` says; it cannot vouch that the minimum is global.
         ``history`` has up to 1000 rows of evaluations used, best energy and current energy.
-        ``temperature`` is the one used, and ``compiled`` says if your functions were compiled.
+        ``temperature`` is the one that last brought progress, and ``compiled`` says if your
+        functions were compiled.
+
+    Notes
+    -----
+    The default `aleph` starts as the median rise of trial moves, after a descent that takes a tenth
+    of the budget. That measures one well, and not the barriers around it. So whenever a few per
+    cent of the budget bring no new record, it widens tenfold, until the chain no longer comes near
+    the ceiling. Then it narrows in the same way, to settle into the best well, and so on by turns.
 
     References
     ----------
@@ -205,8 +225,26 @@ def annealing_samc(
     """
     aleph, band = optional_positive(aleph, "aleph"), optional_positive(band, "band")
     temperature, t0 = optional_positive(temperature, "temperature"), checks.positive(t0, "t0")
+    if cuts is None and frequencies is not None:
+        raise ValueError("frequencies needs cuts, to say which bands they are for")
+    if cuts is not None and band is not None:
+        raise ValueError("give either band or cuts, not both")
+    edges = None if cuts is None else checked_cuts(cuts)
+    desired = checked_frequencies(frequencies, 1 if edges is None else len(edges) + 1)
     walker = Walker(objective, bounds, max_evaluations, x0, step, proposal, target, args, rng)
-    aleph = aleph or (5 * temperature if temperature else _pilot(walker, progress))
-    bands = new_bands(band or aleph / 25, aleph, temperature or aleph / 5, t0)
-    walker.advance(_shrink, bands, walker.left, progress)
+
+    def bands_for(aleph: float) -> Bands:
+        heat, (best, now) = temperature or aleph / 5, walker.ledger.energies
+        if edges is None:
+            return new_bands(band or aleph / 25, aleph, heat, t0, now - best if now > best else 0)
+        state = np.array([now, best, 0.0])
+        return Bands(zero_weights(desired), edges, state, aleph, heat, t0, endless=False)
+
+    if aleph := aleph or (temperature and 5 * temperature):
+        walker.advance(_shrink, bands := bands_for(aleph), walker.left, progress)
+    else:
+        widest = _MANY_BANDS * (band or np.inf)
+        bands = Widening(walker, _shrink, bands_for, _pilot(walker, progress), widest).search(
+            progress
+        )
     return walker.result(walker.propose.compiled, temperature=bands.temperature)

@@ -34,6 +34,7 @@ def aesamc(
     temperature: float | None = None,
     aleph: float | None = None,
     band: float | None = None,
+    partition: str = "total",
     step: float | None = None,
     t0: float = 1000,
     target: float | None = None,
@@ -80,6 +81,9 @@ def aesamc(
     band : float, optional
         The width of the energy bands. The default is a fifth of `aleph` if that is given, and
         otherwise the temperature.
+    partition : {"total", "least"}
+        What the bands and `aleph` measure: the total of the members' energies, or the least of
+        them. Within a band the density is exp(-total / T) in either case.
     step : float, optional
         A fixed size for mutations, as a share of each side of the box. Without ``"adapt"`` the
         default is 0.1.
@@ -121,12 +125,13 @@ def aesamc(
     settings = Settings(
         chosen,
         _menu(moves, "differences" in chosen),
-        None if population is None else checks.count(population, "population", SMALLEST),
+        None if population is None else checks.length(population, "population", SMALLEST),
         optional_positive(temperature, "temperature"),
         optional_positive(aleph, "aleph"),
         optional_positive(band, "band"),
         optional_positive(step, "step"),
         checks.positive(t0, "t0"),
+        checks.choice(partition, "partition", ("total", "least")) == "least",
     )
     stream = generator(rng)
     search = Search(objective, Space(box[0].shape), box, max_evaluations, target, args)

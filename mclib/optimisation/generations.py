@@ -11,7 +11,7 @@ import numpy as np
 
 from mclib._core.calling import Callback
 from mclib._core.draws import index
-from mclib._core.kernels import kernel
+from mclib._core.kernels import inner, kernel
 from mclib._core.states import assign
 from mclib.optimisation.genetic_moves import K_POINT, Frame, other, propose
 from mclib.optimisation.local_search import energies_at
@@ -45,6 +45,7 @@ class Settings:
     band: float | None
     step: float | None
     t0: float
+    by_least: bool = False
 
 
 @kernel
@@ -58,6 +59,7 @@ def evolve(
     energies: np.ndarray,
     until: int,
     rng: np.random.Generator,
+    by_least: bool = False,
 ) -> None:
     """Move the population, in place, until the ledger shows `until` evaluations."""
     n, d = members.shape
@@ -77,12 +79,26 @@ def evolve(
                 twin[k] = members[j, k] + (members[i, k] - y[k])
             h_twin = evaluate_unit(f, ledger, twin)
         rise = (h_y - energies[i]) + (h_twin - energies[j])
-        if shrinking_step(bands, rise, log_q_ratio, rng):
+        climb = rise
+        if by_least:  # the bands follow the best member, while the density follows the total
+            climb = _least_with(energies, i, h_y, j, h_twin) - energies.min()
+            log_q_ratio += (climb - rise) / bands.temperature
+        if shrinking_step(bands, climb, log_q_ratio, rng):
             assign(members[i], y)
             if move == K_POINT:
                 assign(members[j], twin)
             energies[i], energies[j] = h_y, h_twin
             ledger.energies[CURRENT] += rise / n
+
+
+@inner
+def _least_with(energies: np.ndarray, i: int, h_i: float, j: int, h_j: float) -> float:
+    """The least energy, if members `i` and `j` had these."""
+    least = min(h_i, h_j)
+    for k in range(len(energies)):
+        if k != i and k != j:
+            least = min(least, energies[k])
+    return least
 
 
 def one_round(
@@ -112,7 +128,8 @@ def one_round(
         end = begin + allowance * (stage + 1) // stages
         while search.left and search.used < end:
             state = bands, frame, settings.menu, members, energies
-            evolve(search.f, search.ledger, *state, min(end, search.used + _PIECE), rng)
+            until = min(end, search.used + _PIECE)
+            evolve(search.f, search.ledger, *state, until, rng, settings.by_least)
             yield
     return members[energies.argmin()], energies.min()
 

@@ -35,15 +35,16 @@ class Bands(NamedTuple):
     aleph: float
     temperature: float
     t0: float
+    endless: bool = True  # if not, the cuts are the user's and heights are plain energies
 
 
-def new_bands(width: float, aleph: float, temperature: float, t0: float) -> Bands:
-    """θ = 0, with the chain in the middle of the lowest band."""
+def new_bands(width: float, aleph: float, temperature: float, t0: float, above: float = 0) -> Bands:
+    """θ = 0, with the record in the middle of the lowest band, and the chain `above` it."""
     if not aleph <= _MOST_BANDS * width:
         raise ValueError(f"aleph = {aleph:g} spans over {_MOST_BANDS} bands of width {width:g}")
     cuts = width * np.arange(math.ceil(aleph / width) + 2)
     theta = zero_weights(np.full(len(cuts) + 1, 1 / (len(cuts) + 1)))
-    return Bands(theta, cuts, np.array([width / 2, width / 2, 0.0]), aleph, temperature, t0)
+    return Bands(theta, cuts, np.array([width / 2 + above, width / 2, 0.0]), aleph, temperature, t0)
 
 
 @inner
@@ -57,7 +58,7 @@ def shrinking_step(bands: Bands, rise: float, log_q_ratio: float, rng: np.random
     if moved:
         state[NOW] += rise
         state[LOWEST] = min(state[LOWEST], state[NOW])
-        i = j if j > 0 else _lower_floor(bands)
+        i = j if j > 0 or not bands.endless else _lower_floor(bands)
     state[STEPS] += 1
     update_weights(theta, i, gain(int(state[STEPS]), bands.t0, 1.0))
     return moved

@@ -47,6 +47,7 @@ class Record(NamedTuple):
 def allocate(x: np.ndarray, n: int, times: int, keep_history: bool) -> tuple[Cloud, Record]:
     """An equally weighted cloud of the `n` states in `x`, and an empty record."""
     blocks, kept = min(n, max(2, round(n ** (1 / 3)))), times if keep_history else 1
+    checks.room(kept * x.size, n_particles=n)
     keep_freed_memory(8 * x.nbytes)
     edges = np.arange(blocks + 1) * n // blocks
     weights = np.zeros(n), np.log([n]), np.ones(n), np.zeros(n)

@@ -215,7 +215,7 @@ def particle_filter(
     if not all(hasattr(model, name) for name in ("initial", "transition", "log_likelihood")):
         raise ValueError(f"model must be a StateSpaceModel, but is {model!r}")
     y, observed = _observations(observations)
-    n, number = checks.count(n_particles, "n_particles"), scheme_number(scheme)
+    n, number = checks.length(n_particles, "n_particles"), scheme_number(scheme)
     fraction = checks.real(ess_threshold, "ess_threshold", 0, 1)
     (stream,) = streams(rng, 1)
     space, x, functions = callbacks(model, y, n, checks.arguments(args), stream)

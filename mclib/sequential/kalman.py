@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mclib._core import checks
-from mclib._core.kernels import inner, kernel
+from mclib._core.kernels import kernel
 from mclib._core.running import run
 
 __all__ = ["KalmanResult", "kalman_filter"]
+
+_ROUNDING = 1e-15  # what is left, relatively, of a row that other rows explain entirely
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -42,37 +44,50 @@ def _kalman(
     y: np.ndarray,
     model: tuple[np.ndarray, ...],
     means: np.ndarray,
-    covariances: np.ndarray,
+    roots: np.ndarray,
     log_factors: np.ndarray,
     first: int,
     last: int,
 ) -> None:
-    m, P, A, Q, C, R = model
+    """Each variance is carried as a root L, with P = L Lᵀ, so that none is ever subtracted."""
+    m, L, A, root_Q, C, root_R = model
+    d, p = len(m), len(C)
     for t in range(first, last):
-        if t > 0:  # predict
-            m, P = A @ means[t - 1], A @ covariances[t - 1] @ A.T + Q
+        if t > 0:  # predict: [A L, √Q] is a root of A P Aᵀ + Q
+            m, L = A @ means[t - 1], np.hstack((A @ roots[t - 1], root_Q))
+            _triangulate(L)
+            L = L[:, :d].copy()
         seen = np.flatnonzero(~np.isnan(y[t]))
-        if len(seen):  # update
-            Ct, Rt = C[seen], np.ascontiguousarray(R[seen][:, seen])
-            surprise, S = y[t][seen] - Ct @ m, Ct @ P @ Ct.T + Rt
-            root = np.linalg.cholesky(S)
-            whiten = np.linalg.inv(root)
-            gain = P @ Ct.T @ whiten.T @ whiten
-            kept = np.eye(len(m)) - gain @ Ct
-            m, P = m + gain @ surprise, kept @ P @ kept.T + gain @ Rt @ gain.T  # stays positive
-            z = whiten @ surprise
-            log_factors[t] = -(z @ z + len(seen) * math.log(2 * math.pi)) / 2
-            for j in range(len(seen)):
-                log_factors[t] -= math.log(root[j, j])
-        _keep(means[t], covariances[t], m, P)
+        k = len(seen)
+        if k:  # update: [[√R, C L], [0, L]] becomes [[√S, 0], [gain √S, new L]]
+            joint = np.zeros((k + d, p + d))
+            joint[:k, :p], joint[:k, p:], joint[k:, p:] = root_R[seen], C[seen] @ L, L
+            sizes = np.abs(joint[:k]).sum(axis=1)
+            _triangulate(joint)
+            z = y[t][seen] - C[seen] @ m
+            for j in range(k):
+                if not _ROUNDING * sizes[j] < abs(joint[j, j]) < np.inf:
+                    raise np.linalg.LinAlgError
+                z[j] = (z[j] - (joint[j, :j] * z[:j]).sum()) / joint[j, j]
+                log_factors[t] -= (z[j] ** 2 + math.log(2 * math.pi)) / 2 + math.log(
+                    abs(joint[j, j])
+                )
+            m, L = m + joint[k:, :k].copy() @ z, joint[k:, k : k + d].copy()
+        means[t], roots[t] = m, L
 
 
-@inner
-def _keep(mean: np.ndarray, covariance: np.ndarray, m: np.ndarray, P: np.ndarray) -> None:
-    for i in range(len(m)):
-        mean[i] = m[i]
-        for j in range(len(m)):
-            covariance[i, j] = (P[i, j] + P[j, i]) / 2
+@kernel
+def _triangulate(root: np.ndarray) -> None:
+    """Rotate pairs of columns, which keeps root rootᵀ, until all above the diagonal is zero."""
+    for i in range(len(root)):
+        for j in range(i + 1, root.shape[1]):
+            if root[i, j] != 0:
+                length = math.hypot(root[i, i], root[i, j])
+                c, s = root[i, i] / length, root[i, j] / length
+                root[i, i], root[i, j] = length, 0.0
+                for r in range(i + 1, len(root)):
+                    a, b = root[r, i], root[r, j]
+                    root[r, i], root[r, j] = c * a + s * b, c * b - s * a
 
 
 def kalman_filter(
@@ -88,7 +103,9 @@ def kalman_filter(
 ) -> KalmanResult:
     """Filter x[t] = A x[t-1] + N(0, Q), observed as y[t] = C x[t] + N(0, R), exactly.
 
-    Wherever a square matrix is wanted, a number stands for that multiple of the identity.
+    Wherever a square matrix is wanted, a number stands for that multiple of the identity. This is
+    the square-root form of the filter, so a huge initial variance, which stands for knowing
+    nothing, costs only half as many digits as in the textbook form.
 
     Parameters
     ----------
@@ -126,23 +143,23 @@ def kalman_filter(
     (times, p), d = y.shape, start.size
     model = (
         start.reshape(d),
-        _covariance(initial_variance, "initial_variance", d),
+        _root(initial_variance, "initial_variance", d),
         _matrix(transition_matrix, "transition_matrix", d, d),
-        _covariance(transition_variance, "transition_variance", d),
+        _root(transition_variance, "transition_variance", d),
         _matrix(observation_matrix, "observation_matrix", p, d),
-        _covariance(observation_variance, "observation_variance", p),
+        _root(observation_variance, "observation_variance", p),
     )
-    means, covariances = np.full((times, d), np.nan), np.empty((times, d, d))
+    means, roots = np.full((times, d), np.nan), np.empty((times, d, d))
     logs = np.zeros(times)
     try:
-        run(
-            lambda a, b: _kalman(y, model, means, covariances, logs, a, b), times, progress=progress
-        )
+        run(lambda a, b: _kalman(y, model, means, roots, logs, a, b), times, progress=progress)
     except np.linalg.LinAlgError:
         t = np.isnan(means[:, 0]).argmax()
         raise ValueError(
             f"the predicted variance of observations[{t}] is singular or has overflowed"
         ) from None
+    with np.errstate(over="ignore", invalid="ignore"):
+        covariances = roots @ roots.swapaxes(1, 2)
     finite = np.isfinite(means).all(axis=1) & np.isfinite(covariances).all(axis=(1, 2))
     if not finite.all():
         raise ValueError(f"the state's mean or variance has overflowed at time {finite.argmin()}")
@@ -162,9 +179,15 @@ def _matrix(value: Any, name: str, rows: int, columns: int) -> np.ndarray:
     return matrix.reshape(rows, columns)
 
 
-def _covariance(value: Any, name: str, size: int) -> np.ndarray:
+def _root(value: Any, name: str, size: int) -> np.ndarray:
+    """A square root of a covariance matrix, which may be singular."""
     matrix = _matrix(value, name, size, size)
     tolerance = 1e-10 * np.abs(matrix).max()
     if np.abs(matrix - matrix.T).max() > tolerance or np.linalg.eigvalsh(matrix)[0] < -tolerance:
         raise ValueError(f"{name} must be symmetric, with no negative variance in any direction")
-    return matrix
+    # On the scale of correlations, a small variance beside a huge one keeps its digits.
+    sd = np.sqrt(np.maximum(matrix.diagonal(), 0))
+    unit = np.where(sd > 0, sd, 1.0)
+    sizes, axes = np.linalg.eigh(matrix / np.outer(unit, unit))
+    sizes[sizes < size * np.finfo(float).eps * sizes[-1]] = 0
+    return np.ascontiguousarray(sd[:, None] * axes * np.sqrt(sizes))

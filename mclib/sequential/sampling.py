@@ -17,7 +17,7 @@ from mclib._core.packing import unpack
 from mclib._core.running import run
 from mclib._core.states import Space
 from mclib._core.streams import Seed, streams
-from mclib.exceptions import too_few, warn
+from mclib.exceptions import report, too_few
 from mclib.results import WeightedSample
 from mclib.weighting.population import prune_enrich
 
@@ -143,7 +143,7 @@ def sequential_importance_sample(
     space = Space(checks.floats(x0, "x0").shape, np.asarray(x0).dtype.kind in "biu")
     args = checks.arguments(args)
     if space.integer and callable(extend):
-        trial = extend, log_auxiliary, checks.count(steps, "steps"), args
+        trial = extend, log_auxiliary, checks.length(steps, "steps"), args
         space = Space.of(x0, _grow_while_whole, trial)
     grow = extender(extend, space, args, "extend")
     guide = None
@@ -203,7 +203,8 @@ def grow_sample(
     progress: bool,
 ) -> SequentialSample:
     """`sequential_importance_sample`, given callbacks."""
-    steps, n = checks.count(steps, "steps"), checks.count(n, "n")
+    steps, n = checks.length(steps, "steps"), checks.count(n, "n")
+    checks.room(n * space.size, n=n)
     low, high = _bounds(prune_below, enrich_above)
     guide = log_auxiliary or builtin(_flat, (space.kind, INT), (0,), "the flat density")
     (stream,) = streams(rng, 1)
@@ -236,10 +237,11 @@ def grow_sample(
     )
     families = 1 / np.square(np.bincount(founders, sample.weights)).sum()
     if too_few(families, n):
-        warn(
+        doubt = (
             f"the weight rests on {families:.1f} of the {n} draws started, in effect, so neither "
-            "the estimates nor their errors can be trusted"
+            "the estimates nor their errors can be trusted: start more, or improve the proposal"
         )
+        report([doubt], sample, final=True)
     return sample
 
 

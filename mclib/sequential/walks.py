@@ -102,7 +102,7 @@ def self_avoiding_walks(
     >>> round(mclib.self_avoiding_walks(10, 100_000, rng=1).evidence.value, -3)
     44000.0
     """
-    length, d = checks.count(length, "length"), checks.count(dimension, "dimension")
+    length, d = checks.length(length, "length"), checks.count(dimension, "dimension")
     checks.real(d, "dimension", 1, _MOST_DIMENSIONS)
     origin = np.zeros((length + 1, d), dtype=np.int64)
     step = builtin(_rosenbluth_step, (INTS, INT, RNG), (d,), "the Rosenbluth step")

@@ -1,4 +1,4 @@
-"""The result of dynamically weighted importance sampling, and the checks that it must pass."""
+"""The result of dynamically weighted importance sampling."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,13 +8,9 @@ from typing import Any
 import numpy as np
 
 from mclib._core.pointwise import integrand
-from mclib.exceptions import warn
 from mclib.results import Estimate, WeightedSample
 
 __all__ = ["DynamicSample"]
-
-_FEW = 10  # effective members, or effective iterations
-_LARGE_TILT = 0.02
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -81,6 +77,10 @@ class DynamicSample(WeightedSample):
         """Not available, like `log_evidence`."""
         return self.log_evidence
 
+    @property
+    def _log_mean_weight(self) -> float:
+        return self.log_evidence
+
     def _starts(self) -> np.ndarray:
         return self.sizes.cumsum() - self.sizes.ravel()
 
@@ -102,28 +102,4 @@ class DynamicSample(WeightedSample):
             f"population_ess={np.median(self.population_ess):.0f}, "
             f"effective_iterations={np.median(self.effective_iterations):.0f}, tilt={self.tilt}"
             f"{'' if self.compiled else ', compiled=False'})"
-        )
-
-
-def warn_if_unreliable(sample: DynamicSample, members: float, iterations: float, size: int) -> None:
-    """Warn, given the typical effective numbers of members and of iterations."""
-    n, tilt = sample.sizes.shape[1], sample.tilt
-    if (sample.points[0] == sample.points[-1]).all() and (sample.points == sample.points[0]).all():
-        warn("no member ever moved, so the errors mean nothing: take smaller steps")
-    if members < min(_FEW, size / 4):
-        warn(
-            f"a typical population has an effective size of {members:.1f}, so a few members carry "
-            "its weight: lower freedom, or raise max_size"
-        )
-    if iterations < min(_FEW, n / 10):
-        warn(
-            f"{iterations:.1f} of a typical run's {n} iterations carry its weight, because the "
-            "total weight drifts or leaps: lengthen burn_in, raise size, or take smaller steps"
-        )
-    low, high = tilt.interval(0.995)
-    if abs(tilt.value) > _LARGE_TILT and not low <= 0 <= high:
-        warn(
-            f"the sample is biased by more than its standard errors show: its tilt is {tilt}, not "
-            "0. Raise freedom, use a proposal that is drawn back towards the target's bulk or, for "
-            "mcdwis, lengthen warm_up"
         )

@@ -10,7 +10,6 @@ from mclib._core.calling import Callback
 from mclib._core.kernels import kernel
 from mclib._core.states import Space, density, mover
 from mclib._core.streams import Seed
-from mclib.exceptions import warn
 from mclib.weighting.dynamic_results import DynamicSample
 from mclib.weighting.weighted_moves import (
     Population,
@@ -39,7 +38,7 @@ def _advance(
     for t in range(first, last):
         log_theta, log_gain = schedule(rule, members.log_up)
         offers = propose_all(log_f, propose, members, rng)
-        audit(record, t, members, offers.log_r)
+        audit(record, t, members, offers.y, offers.log_r)
         move_all(members, offers, log_theta, log_gain, rng)
         members = control(members, rule.limits, rng)
         keep(record, t, members)
@@ -113,9 +112,11 @@ def dwis(
     Warns
     -----
     ReliabilityWarning
-        If a few members or a few iterations carry the weight, or if the sample is tilted. The
-        test of the tilt is a statistical one, and about one sound call in 40 fails it. Scheme W
-        with `step` always warns, because no check on the sample can see its bias.
+        If a few members or a few iterations carry the weight; if the populations are still
+        drifting after the burn-in; if many proposals land on a barrier that is higher than
+        `freedom`; or if weight leaks, which shows as a tilt. A random walk, whether it is given as
+        `step` or as `proposal`, always leaks with scheme W or with a `freedom` under 1000, and so
+        always warns there. No check can see a mode that no member reached.
 
     Notes
     -----
@@ -123,7 +124,7 @@ def dwis(
     and a narrow `freedom` this makes the sample too concentrated, by about a tenth of the variance
     for a normal target when `freedom` is 2.5, however long the run. The default `freedom` cuts that
     to about one per cent. A proposal whose own stationary distribution is only a little wider
-    than the target all but removes it.
+    than the target leaks much less.
 
     Modes of unequal width lose weight at unequal rates. On two such modes with unbounded support,
     scheme W with a random walk gave them the wrong shares: none of 40 intervals at 95% covered the
@@ -150,11 +151,6 @@ def dwis(
     space = Space.of(x0, proposal, args)
     start = space.flat(x0)
     log_f, propose = density(log_density, space, args, start), mover(space, step, proposal, args)
-    if scheme == "W" and step is not None:
-        warn(
-            "scheme W with a random walk can give separate modes the wrong shares, and neither the "
-            'standard errors nor the tilt will show it: compare with scheme="R"'
-        )
     return run_populations(
         _advance,
         (log_f, propose),
@@ -164,6 +160,8 @@ def dwis(
         log_f(start[0]),
         rule,
         n,
+        walk=step is not None,
+        estimated=False,
         runs=runs,
         burn_in=burn_in,
         thin=thin,

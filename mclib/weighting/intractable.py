@@ -20,7 +20,6 @@ from mclib._core.kernels import inner, kernel
 from mclib._core.packing import unpack
 from mclib._core.states import Space, assign, check_start, density, mover
 from mclib._core.streams import Seed
-from mclib.exceptions import warn
 from mclib.weighting.dynamic_results import DynamicSample
 from mclib.weighting.weighted_moves import (
     Population,
@@ -95,7 +94,7 @@ def _advance(
             of_all, of_one = _log_ratio(log_p, simulate, plan, members.x[i], offers.y[i], data, rng)
             offers.log_r[i] += of_all
             exchange[i] += of_one
-        audit(record, t, members, exchange)
+        audit(record, t, members, offers.y, exchange)
         move_all(members, offers, log_theta, log_gain, rng)
         members = control(members, rule.limits, rng)
         keep(record, t, members)
@@ -126,7 +125,7 @@ def mcdwis(
     proposal: Callable[..., Any] | None = None,
     scheme: str = "R",
     size: int = 200,
-    freedom: float = 2.5,
+    freedom: float = 1e4,
     max_size: int | None = None,
     switch: float | None = None,
     runs: int = 10,
@@ -162,7 +161,8 @@ def mcdwis(
         Calls of `simulate` that are discarded before those. A Markov chain needs enough to forget
         the observed data, or the posterior comes out too wide, and only a gross case is reported.
     step, proposal, scheme, size, freedom, max_size, switch, runs, burn_in, thin
-        As for `dwis`, except that `freedom` is narrow by default, since every member is costly.
+        As for `dwis`, except that the default `freedom` is narrower, so that a short run can
+        fill the window.
     args : tuple
         Further arguments of the three functions and of `proposal`.
     rng, threads, progress
@@ -175,15 +175,13 @@ def mcdwis(
     Warns
     -----
     ReliabilityWarning
-        If a few members or a few iterations carry the weight, or if the sample is tilted, which
-        is sometimes a false alarm. `step` always warns, because the tilt misses its bias.
+        As `dwis` does. A random walk always warns, whether it is given as `step` or as `proposal`.
 
     Notes
     -----
-    A random walk makes the sample too concentrated, as it does in `dwis`. On an 8 × 8 autologistic
-    lattice, with ``size=50``, its 95% intervals covered 75% of the time and the tilt showed
-    nothing. Prefer a proposal that is drawn back towards a rough estimate of the parameter, with
-    which they covered 91% of the time.
+    A random walk leaks weight, as it does in `dwis`. The default `freedom` stops most of that, but
+    not where the estimated ratio has a heavy tail, and the tilt does not show it. Prefer a proposal
+    that is drawn back towards a rough estimate of the parameter. Chapter 16 measures both.
 
     References
     ----------
@@ -225,11 +223,6 @@ def mcdwis(
     check_start(log_p(start[0], observed), "log_likelihood", x0)
     draw = callback(simulate, _simulate_into, (*takes, RNG), forms, name="simulate")
     callbacks = prior, mover(space, step, proposal, args), log_p, draw
-    if step is not None:
-        warn(
-            "a random walk tends to make the posterior too narrow, by more than the standard "
-            "errors or the tilt show: use a proposal that is drawn back towards a rough estimate"
-        )
     return run_populations(
         _advance,
         (*callbacks, plan),
@@ -239,6 +232,8 @@ def mcdwis(
         prior(start[0]),
         rule,
         n,
+        walk=step is not None,
+        estimated=True,
         runs=runs,
         burn_in=burn_in,
         thin=thin,

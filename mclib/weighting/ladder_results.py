@@ -1,13 +1,14 @@
 """The result of a climb up a ladder of distributions, and the checks that it must pass."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from mclib._core.kernels import kernel
 from mclib._core.states import Space
-from mclib.exceptions import too_few, warn
+from mclib.exceptions import report, too_few
 from mclib.results import WeightedSample
 from mclib.weighting.weighted_moves import Population
 
@@ -101,15 +102,20 @@ def gather(
         evaluations=int(tried.sum()),
         leak=0.0 - float(top + np.log(np.exp(growth - top).mean())),
     )
-    if too_few(sample.effective_runs, len(points)) or too_few(sample.ess, size):
-        warn(
-            f"the weight rests on {sample.effective_runs:.1f} of the {len(points)} runs and on "
+    report(_doubts(sample, size), sample, final=True)
+    return sample
+
+
+def _doubts(sample: LadderSample, size: int) -> Iterator[str]:
+    runs = len(sample.sizes)
+    if too_few(sample.effective_runs, runs) or too_few(sample.ess, size):
+        yield (
+            f"the weight rests on {sample.effective_runs:.1f} of the {runs} runs and on "
             f"{sample.ess:.0f} points, in effect, so neither the estimates nor their errors can be "
             "trusted: add rungs or moves, or raise size"
         )
     if sample.leak > max(_SMALL_LEAK, min(1.0, 2.5 * sample.log_evidence_error)):
-        warn(
+        yield (
             f"the weighted moves lost a factor of exp({sample.leak:.2f}) of the weight, so the "
             'evidence is probably too low: take smaller steps, or move="metropolis"'
         )
-    return sample

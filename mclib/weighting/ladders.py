@@ -33,6 +33,7 @@ class _Plan(NamedTuple):
     moves: int
     controlled: bool
     limits: Limits
+    extrapolate: bool = True
 
 
 @inner
@@ -67,8 +68,10 @@ def _climb(
     rng: np.random.Generator,
 ) -> tuple[Population, int, float]:
     """Go up one rung. Return the population, its cost, and the log growth due to its moves."""
-    y, tried, growth = members.x[0].copy(), len(members.x), 0.0
-    _extrapolate(log_f, extend, members, y, rng)
+    y, tried, growth = members.x[0].copy(), 0, 0.0
+    if plan.extrapolate:
+        _extrapolate(log_f, extend, members, y, rng)
+        tried += len(members.x)
     alive = np.flatnonzero(members.log_w > -np.inf)
     if plan.controlled and len(alive):
         members = control(members, plan.limits, rng)
@@ -98,8 +101,9 @@ def sdwis(
     extend: Callable[..., Any] | None = None,
     step: ArrayLike | Callable[[Any], ArrayLike] | None = None,
     proposal: Callable[..., Any] | None = None,
-    move: str = "R",
+    move: str = "metropolis",
     moves: int = 1,
+    first_moves: int = 0,
     control: bool = True,
     size: int = 200,
     freedom: float = 2.5,
@@ -112,7 +116,7 @@ def sdwis(
     """Sample the last of a ladder of densities, and estimate the constant of every one.
 
     At each rung every member is extrapolated and reweighted, the population is controlled, and the
-    members are moved. ``move="metropolis", control=False`` is annealed importance sampling.
+    members are moved. ``control=False`` is annealed importance sampling.
     ``moves=0`` is the pruned-enriched Rosenbluth method, and with ``control=False`` plain SIS.
 
     Parameters
@@ -136,11 +140,14 @@ def sdwis(
     proposal : callable, optional
         Instead of `step`: ``proposal(x, level, rng, *args)`` returns a new state y and
         log q(x | y) - log q(y | x). It may overwrite x.
-    move : {"R", "W", "metropolis"}
-        A weighted move with θ equal to the mean weight, one with θ = 0, or a Metropolis–Hastings
-        step, which leaves the weights alone.
+    move : {"metropolis", "R", "W"}
+        A Metropolis–Hastings step, which leaves the weights alone; or the weighted moves of the
+        published method, with θ equal to the mean weight or with θ = 0. See the notes.
     moves : int
         Moves of each member at each rung after the first.
+    first_moves : int
+        Moves on the first rung, where the published method has a DWIS step too. They help when
+        `initial` repeats its draws, as a Markov chain does, or is far from that rung.
     control : bool
         Whether to control the population after every change of its weights.
     size, freedom, max_size
@@ -166,8 +173,8 @@ def sdwis(
     Notes
     -----
     The estimate of the constant is unbiased for every choice. With weighted moves it is very skewed
-    unless their ratios stay near 1, so that most runs fall short. With a random walk,
-    ``move="metropolis"`` is much more accurate.
+    unless their ratios stay near 1, so that most runs fall short. With a random walk the
+    default, ``move="metropolis"``, is much more accurate.
 
     References
     ----------
@@ -184,30 +191,36 @@ def sdwis(
     >>> def log_f(x, b):
     ...     return -(1 - b) * x**2 / 2 - b * 2 * (x - 3) ** 2
     >>> ladder = np.linspace(0, 1, 50) ** 2
-    >>> sample = mclib.sdwis(log_f, stats.norm(), ladder, step=1, move="metropolis", moves=5, rng=1)
+    >>> sample = mclib.sdwis(log_f, stats.norm(), ladder, step=1, moves=5, rng=1)
     >>> round(sample.expect().value, 1), bool(abs(sample.evidence.value - 1.25) < 0.1)
     (3.0, True)
     """
     bounds, runs = limits(size, freedom, max_size), checks.count(runs, "runs")
     kind = _MOVES.index(checks.choice(move, "move", _MOVES))
     plan = _Plan(kind, checks.count(moves, "moves", 0), bool(control), bounds)
+    opening = plan._replace(moves=checks.count(first_moves, "first_moves", 0), extrapolate=False)
+    checks.room(runs * bounds.size, size=bounds.size, runs=runs)
     *generators, spare = streams(rng, runs + 1)
     points, log_q = first_draws(initial, runs * bounds.size, spare)
-    rungs = Rungs(log_density, ladder, extend, step, proposal, plan.moves > 0, points, args)
+    rungs = Rungs(
+        log_density, ladder, extend, step, proposal, plan.moves + opening.moves > 0, points, args
+    )
     populations = rungs.first_populations(points, log_q, runs)
     history = np.zeros((len(rungs.levels), runs, 5))
-    history[0] = [(*measure(m.log_w), len(m.x), bounds.size, 0.0) for m in populations]
+    history[0, :, 3] = bounds.size
 
     def advance(first: int, last: int) -> None:
-        for k in range(first + 1, last + 1):
+        for k in range(first, last):
             callbacks = rungs.at(k)
             for r, stream in enumerate(generators):
                 members, tried, growth = populations[r], 0, 0.0
-                if len(members.x):
-                    members, tried, growth = _climb(*callbacks, plan, members, stream)
+                if len(members.x) and (k or opening.moves):
+                    members, tried, growth = _climb(
+                        *callbacks, plan if k else opening, members, stream
+                    )
                 populations[r] = members
-                history[k, r] = *measure(members.log_w), len(members.x), tried, growth
+                history[k, r] += *measure(members.log_w), len(members.x), tried, growth
             rungs.require_survivor(populations)
 
-    run(advance, len(rungs.levels) - 1, progress=progress)
+    run(advance, len(rungs.levels), progress=progress)
     return gather(populations, history, rungs.space, rungs.compiled, bounds.size)

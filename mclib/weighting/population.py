@@ -29,7 +29,7 @@ class Limits(NamedTuple):
 
 def limits(size: int, freedom: float, max_size: int | None) -> Limits:
     """The checked settings of `control_population`."""
-    size = checks.count(size, "size", 2)
+    size = checks.length(size, "size", 2)
     most = 5 * size if max_size is None else checks.count(max_size, "max_size", 2 * size)
     return Limits(size, checks.real(freedom, "freedom", 2, 1e250), most)
 

@@ -13,12 +13,16 @@ from mclib._core.running import run_each
 from mclib._core.states import Space, assign
 from mclib._core.streams import Seed
 from mclib._core.sweeps import exponentiate
+from mclib.exceptions import report
 from mclib.results import mean_estimate
-from mclib.weighting.dynamic_results import DynamicSample, warn_if_unreliable
+from mclib.weighting.dynamic_doubts import NARROW, Findings, dynamic_doubts
+from mclib.weighting.dynamic_results import DynamicSample
 from mclib.weighting.population import limits
-from mclib.weighting.weighted_moves import SCHEMES, Population, Rule
+from mclib.weighting.weighted_moves import SCHEME_W, SCHEMES, Population, Rule
 
 _AUDIT_EVERY = 7  # iterations between looks at the balance and the spread of a population
+_LOG_UP, _TOTAL, _NET, _GROSS, _ESS, _LOST, _DEPTH, _PULL, _JUMP = _COLUMNS = range(9)
+_WEAK_PULL = 0.3  # below this a proposal acts as a random walk
 
 
 class Record(NamedTuple):
@@ -28,7 +32,8 @@ class Record(NamedTuple):
     log_w: np.ndarray
     ends: np.ndarray  # kept population k fills the rows from ends[k] to ends[k + 1]
     log_up: np.ndarray
-    audits: np.ndarray  # log W_up, and the sums of w, w², w α log r and w α (log r)² over W_up
+    audits: np.ndarray  # sums over weights are in units of W_up
+    log_depth: float  # a proposal whose log r is below this is as good as certain to be pruned
     thin: int
 
 
@@ -59,18 +64,40 @@ def keep(record: Record, t: int, members: Population) -> None:
 
 
 @inner
-def audit(record: Record, t: int, members: Population, log_r: np.ndarray) -> None:
-    """Measure the flow that Metropolis would accept, which nets to zero for a correct sample."""
+def audit(record: Record, t: int, members: Population, y: np.ndarray, log_r: np.ndarray) -> None:
+    """Now and then, measure the population and its proposals `y`."""
     if t >= 0 and t % _AUDIT_EVERY == 0:
-        total = squares = net = gross = 0.0
-        for i in range(len(log_r)):
-            w = math.exp(members.log_w[i] - members.log_up)
-            total, squares = total + w, squares + w * w
-            if log_r[i] > -np.inf:
-                flow = w * math.exp(min(0.0, log_r[i])) * log_r[i]
-                net, gross = net + flow, gross + flow * log_r[i]
-        for j, value in enumerate((members.log_up, total, squares, net, gross)):
-            record.audits[t // _AUDIT_EVERY, j] = value
+        row = record.audits[t // _AUDIT_EVERY]
+        row[_LOG_UP] = members.log_up
+        _measure_flow(row, members, log_r, record.log_depth)
+        _measure_pull(row, members.x, y)
+
+
+@inner
+def _measure_flow(row: np.ndarray, members: Population, log_r: np.ndarray, floor: float) -> None:
+    """The flow that Metropolis would accept nets to zero for a correct sample."""
+    total = squares = net = gross = lost = depth = 0.0
+    for i in range(len(log_r)):
+        w = math.exp(members.log_w[i] - members.log_up)
+        total, squares, depth = total + w, squares + w * w, depth + members.log_f[i]
+        if log_r[i] > -np.inf:
+            flow = w * math.exp(min(0.0, log_r[i])) * log_r[i]
+            net, gross = net + flow, gross + flow * log_r[i]
+            lost += w if log_r[i] < floor else 0.0
+    row[_TOTAL], row[_NET], row[_GROSS] = total, net, gross
+    row[_ESS], row[_LOST], row[_DEPTH] = total**2 / squares, lost / total, depth / len(log_r)
+
+
+@inner
+def _measure_pull(row: np.ndarray, x: np.ndarray, y: np.ndarray) -> None:
+    """How far proposals head for another member: 0 for a walk, and about 1 if drawn back."""
+    pull = jump = 0.0
+    half = len(x) // 2
+    for i in range(half):
+        for j in range(x.shape[1]):
+            move = float(y[i, j] - x[i, j])
+            pull, jump = pull + 2 * move * (x[i + half, j] - x[i, j]), jump + move * move
+    row[_PULL], row[_JUMP] = pull, jump
 
 
 def run_populations(
@@ -83,6 +110,8 @@ def run_populations(
     rule: Rule,
     n: int,
     *,
+    walk: bool,
+    estimated: bool,
     runs: int,
     burn_in: int,
     thin: int,
@@ -93,19 +122,22 @@ def run_populations(
     """Run the kernel ``advance(*settings, rule, members, record, first, last, rng)`` for each run.
 
     It takes the iterations from `first` to `last`, calls `audit` and `keep` in each, and returns
-    the last population.
+    the last population. `walk` says that the proposal is known to be a random walk, and `estimated`
+    that the ratios are estimates.
     """
     n, thin = checks.count(n, "n"), checks.count(thin, "thin")
-    burn_in, runs = checks.count(burn_in, "burn_in", 0), checks.count(runs, "runs")
+    burn_in, runs = checks.count(burn_in, "burn_in", 0), checks.length(runs, "runs")
     size, freedom, max_size = rule.limits
     rows = n * (int(min(max_size, freedom * size)) + 1)  # only the rows used take up memory
+    checks.room(rows * space.size, n=n, size=size)
     records = [
         Record(
             np.empty((rows, space.size), space.dtype),
             np.empty(rows),
             np.zeros(n + 1, np.int64),
             np.empty(n),
-            np.empty((math.ceil(n * thin / _AUDIT_EVERY), 5)),
+            np.empty((math.ceil(n * thin / _AUDIT_EVERY), len(_COLUMNS))),
+            -math.log(10 * freedom * size),
             thin,
         )
         for _ in range(runs)
@@ -129,22 +161,51 @@ def run_populations(
         return piece
 
     compiled = run_each(job, runs, burn_in + n * thin, callbacks, rng, threads, progress)
-    return _gather(records, space, compiled, size)
+    sample, found = _gather(records, space, compiled)
+    pull, jump = np.sum([record.audits[:, [_PULL, _JUMP]] for record in records], axis=(0, 1))
+    leak = _leak(rule, sample, estimated) if walk or pull < _WEAK_PULL * jump else ""
+    kept = n * thin / (burn_in + n * thin)
+    report(dynamic_doubts(sample, found, leak, size, kept), sample, final=True)
+    return sample
 
 
-def _gather(records: list[Record], space: Space, compiled: bool, size: int) -> DynamicSample:
-    tilts, members, iterations = [], [], []
+def _leak(rule: Rule, sample: DynamicSample, estimated: bool) -> str:
+    """Why a random walk is unsafe with these settings, if it is."""
+    if estimated:
+        return (
+            "a random walk with an estimated ratio can leak weight, by more than the standard "
+            "errors or the tilt show: use a proposal that is drawn back towards a rough estimate"
+        )
+    if rule.scheme == SCHEME_W:
+        return (
+            "scheme W with a random walk leaks weight, which narrows each mode and can give "
+            'separate modes the wrong shares. The standard errors will not show it: use scheme="R"'
+        )
+    if rule.limits.freedom < NARROW:
+        return (
+            "a random walk leaks weight through so narrow a window, and the sample comes out too "
+            f"concentrated (its tilt is {sample.tilt}): raise freedom to 1e4 or more, or use a "
+            "proposal that is drawn back towards the target's bulk"
+        )
+    return ""
+
+
+def _gather(records: list[Record], space: Space, compiled: bool) -> tuple[DynamicSample, Findings]:
+    tilts, iterations = [], []
     sizes = np.diff([record.ends for record in records])
     log_weights = np.empty(sizes.sum())
     parts = np.split(log_weights, sizes.sum(axis=1).cumsum()[:-1])
     for record, out in zip(records, parts, strict=True):
-        log_w, top, audits = record.log_w[: len(out)], record.log_up.max(), record.audits
+        log_w, top, log_up = (
+            record.log_w[: len(out)],
+            record.log_up.max(),
+            record.audits[:, _LOG_UP],
+        )
         exponentiate(out, log_w, top)
         totals = np.add.reduceat(out, record.ends[:-1])
         np.subtract(log_w, top + math.log(totals.sum()), out=out)  # every run counts equally
         iterations.append(totals.sum() ** 2 / np.square(totals).sum())
-        members.append(np.median(audits[:, 1] ** 2 / audits[:, 2]))
-        total, _, net, gross = np.exp(audits[:, 0] - audits[:, 0].max()) @ audits[:, 1:]
+        total, net, gross = np.exp(log_up - log_up.max()) @ record.audits[:, [_TOTAL, _NET, _GROSS]]
         tilts.append(-2 * net / (gross + 1e-9 * total))
     sample = DynamicSample(
         space.restore(np.concatenate([record.points[: record.ends[-1]] for record in records])),
@@ -155,5 +216,6 @@ def _gather(records: list[Record], space: Space, compiled: bool, size: int) -> D
         log_upper_bounds=np.array([record.log_up for record in records]),
         tilt=mean_estimate(np.array(tilts)),
     )
-    warn_if_unreliable(sample, float(np.median(members)), float(np.median(iterations)), size)
-    return sample
+    audits = np.array([record.audits for record in records])
+    members, lost = float(np.median(audits[..., _ESS])), audits[..., _LOST].mean()
+    return sample, Findings(members, float(np.median(iterations)), lost, audits[..., _DEPTH])
