@@ -1,7 +1,7 @@
 """Reversible jump: one Metropolis–Hastings chain over models of different dimensions."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,7 +18,7 @@ from mclib._core.streams import Seed
 from mclib.approximation.region_weights import region_of
 from mclib.chains import Chains
 from mclib.exceptions import report
-from mclib.markov.convergence import chain_estimate, disagreement
+from mclib.markov.convergence import chain_estimate
 from mclib.markov.metropolis_hastings import metropolis_step
 from mclib.results import Estimate
 
@@ -26,6 +26,7 @@ __all__ = ["ModelChoice", "reversible_jump"]
 
 _BATCHES = 128
 _FEW = 20  # entries into a model, below which its error cannot be judged
+_FEW_BATCHES = 5  # degrees of freedom, or 20 effective batches
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -216,17 +217,22 @@ def _summarise(
     models: np.ndarray, visits: np.ndarray, entries: np.ndarray, chains: Chains
 ) -> ModelChoice:
     by_chain = visits.sum(axis=1) / visits.sum(axis=(1, 2))[:, None]
-    spread = Estimate(math.nan, np.full(len(models), math.inf))
-    doubts: Iterable[str] = []
+    spread = Estimate(math.nan, *np.full((2, len(models)), math.inf))
     if entries.any() and visits.shape[1] == _BATCHES:  # the batches may still be correlated
-        shares = visits / visits.sum(axis=2, keepdims=True)
-        spread = chain_estimate(shares)
-        doubts = disagreement({f"model {k}": shares[..., j] for j, k in enumerate(models)})
-    if (rare := models[entries < _FEW]).size:
-        doubts = [
-            f"the models {rare.tolist()} were entered fewer than {_FEW} times, so their "
-            "probabilities and errors are unreliable. Run for longer, or use samc"
-        ]
-    report(doubts, chains, final=True)
+        spread = chain_estimate(visits / visits.sum(axis=2, keepdims=True))
+    report(_doubts(models, entries, spread), chains, final=True)
     found = Estimate(by_chain.mean(axis=0), spread.standard_error, spread.degrees_of_freedom)
     return ModelChoice(models, found, by_chain, entries, chains)
+
+
+def _doubts(models: np.ndarray, entries: np.ndarray, spread: Estimate) -> Iterator[str]:
+    if (rare := models[entries < _FEW]).size:
+        yield (
+            f"the models {rare.tolist()} were entered fewer than {_FEW} times, so their "
+            "probabilities and errors are unreliable. Run for longer, or use samc"
+        )
+    if (slow := models[spread.degrees_of_freedom < _FEW_BATCHES]).size:
+        yield (
+            f"the shares of the models {slow.tolist()} differ between chains or drift along them, "
+            "so their probabilities and errors are unreliable. Run for longer, or use samc"
+        )

@@ -56,8 +56,8 @@ class Approximation:
     Attributes
     ----------
     average : Estimate
-        The trajectory average, over all runs. Its error combines the Monte Carlo noise with the
-        bias that the gain leaves, as far as the run shows it.
+        The trajectory average, over all runs. Its error combines the Monte Carlo noise with an
+        allowance for the bias that the gain leaves, which more runs do not reduce.
     averages, last : ndarray
         Each run's own average, and its last iterate. The first axis is the run.
     times : ndarray of int
@@ -219,10 +219,10 @@ def _judge(averages: np.ndarray, batches: np.ndarray, paths: Paths) -> Estimate:
 
 
 def _checked_bias(paths: Paths, average: Estimate) -> np.ndarray:
-    """The size of the gain's bias, less what noise adds to it. It warns if that is large."""
-    bias = gain_bias(paths, average)
-    size, ratio = np.abs(bias.value), np.abs(bias.value) / average.standard_error
-    low, high = bias.interval(1 - 0.002 / len(size))
+    """The allowance for the gain's bias. It warns if the bias is clearly above the noise."""
+    bias, allowance = gain_bias(paths, average)
+    ratio = np.abs(bias.value) / average.standard_error
+    low, high = bias.interval(1 - 0.002 / len(ratio))
     if np.isinf(bias.standard_error).any():
         warn("the gain never fell, so its bias cannot be judged. Lower t0, or run for longer")
     elif (biased := (ratio > 1) & ((low > 0) | (high < 0))).any():
@@ -231,4 +231,4 @@ def _checked_bias(paths: Paths, average: Estimate) -> np.ndarray:
             "times the noise, and more runs would not help. The error allows for it roughly. "
             "Lower t0 or scale, or run for longer"
         )
-    return np.sqrt(np.maximum(size**2 - bias.standard_error**2, 0))
+    return allowance

@@ -67,10 +67,12 @@ def chain_doubts(
                 "start: raise burn_in"
             )
     for (name, x, _), size in zip(judged, sizes, strict=True):
-        stretches = _batch_means(x, max(1, min(x.shape[1], int(size / 2 / len(x))))).ravel()
-        mean = mean_estimate(stretches)
-        if doubt := tail_doubt(stretches, mean.value, mean.standard_error, f"stretches of {name}"):
-            yield f"{doubt}. Run for longer if the event is rare, or else report a quantile"
+        stretches = _batch_means(x, max(1, min(x.shape[1], int(size / 2 / len(x)))))
+        # Single draws show a heavy tail best, and stretches show how few events there really were.
+        for unit, terms in ("draws", x.ravel()), ("stretches", stretches.ravel()):
+            mean = mean_estimate(terms)
+            if doubt := tail_doubt(terms, mean.value, mean.standard_error, f"{unit} of {name}"):
+                yield f"{doubt}. Run for longer if the event is rare, or else report a quantile"
 
 
 def named_columns(
