@@ -5,6 +5,9 @@ copyright: "2026"
 only_build_toc_files: true
 exclude_patterns: [".*", assignments, benchmarks, docs, term, tests]
 
+mccourse:
+  strict: true  # a ReliabilityWarning outside show_warnings() fails the build
+
 html:
   baseurl: ""  # the site's address; with it, downloaded notebooks link back to the site
 

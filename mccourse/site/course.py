@@ -12,7 +12,7 @@ from autograder.release import prove, release_assignment
 from autograder.term import Term
 from mccourse.site import downloads
 from mccourse.site.execute import execute
-from mccourse.site.stage import is_notebook, listed_pages, output_faults, synchronise
+from mccourse.site.stage import is_notebook, is_strict, listed_pages, output_faults, synchronise
 
 
 def build_course(root: Path, term_folder: Path, *, seed: int | None, jobs: int) -> list[str]:
@@ -45,7 +45,8 @@ def build_course(root: Path, term_folder: Path, *, seed: int | None, jobs: int) 
                 continue
             if path in pages:
                 chapters[path], seconds = result
-                faults += [f"{name}: {fault}" for fault in output_faults(chapters[path])]
+                found = output_faults(chapters[path], strict=is_strict(root))
+                faults += [f"{name}: {fault}" for fault in found]
                 if seconds is not None:
                     print(f"{name}: executed in {seconds:.0f} s", flush=True)
             elif result:

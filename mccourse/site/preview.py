@@ -8,7 +8,7 @@ from nbformat.v4 import new_markdown_cell
 from mccourse.site.execute import execute
 from mccourse.site.reference import reference_pages
 from mccourse.site.render import render
-from mccourse.site.stage import assets, is_notebook, output_faults, serialise, synchronise
+from mccourse.site.stage import assets, is_notebook, is_strict, output_faults, serialise, synchronise
 
 _WORKS_CITED = "\n```{bibliography}\n```\n"
 
@@ -48,4 +48,5 @@ def _stage_page(root: Path, page: Path) -> tuple[dict[str, bytes], list[str]]:
     notebook, seconds = execute(page, root)
     print("Code unchanged" if seconds is None else f"Executed in {seconds:.0f} s", flush=True)
     notebook.cells.append(new_markdown_cell(works))
-    return {f"book/{page.stem}.ipynb": serialise(notebook)}, list(output_faults(notebook))
+    faults = list(output_faults(notebook, strict=is_strict(root)))
+    return {f"book/{page.stem}.ipynb": serialise(notebook)}, faults

@@ -13,6 +13,8 @@ from nbformat import NotebookNode
 from sphinx.util.matching import patmatch
 from sphinx_external_toc.parsing import MalformedError, parse_toc_yaml
 
+_RELIABILITY = re.compile(r"(?m)^.*:\d+: ReliabilityWarning: .*\n(?:  .*\n)?")
+
 
 def listed_pages(root: Path) -> list[Path]:
     """Return the Markdown pages that ``_toc.yml`` lists."""
@@ -42,14 +44,26 @@ def assets(root: Path) -> dict[str, bytes]:
     }
 
 
-def output_faults(notebook: NotebookNode) -> Iterator[str]:
+def is_strict(root: Path) -> bool:
+    """Tell whether ``_config.yml`` makes a stray `ReliabilityWarning` a fault.
+
+    It must ask for that, or each new check in mclib would stop older courses from building.
+    """
+    try:
+        return bool(yaml.safe_load((root / "_config.yml").read_bytes())["mccourse"]["strict"])
+    except (OSError, yaml.YAMLError, KeyError, TypeError):  # rendering reports a broken file
+        return False
+
+
+def output_faults(notebook: NotebookNode, *, strict: bool = True) -> Iterator[str]:
     """Describe each output that should not be published."""
     for cell in notebook.cells:
         for output in cell.get("outputs", ()):
             where = f"code cell {cell.execution_count}"
             data = output.get("data", {})
             if output.get("name") == "stderr":
-                yield f"{where} printed a warning: {output.text.strip()}"
+                if strict or _RELIABILITY.sub("", output.text).strip():
+                    yield f"{where} printed a warning: {output.text.strip()}"
             elif any(kind.startswith("image/") for kind in data):
                 yield f"{where} has a figure with no alt text: end it with show('...')"
             elif "application/vnd.jupyter.widget-view+json" in data:

@@ -10,7 +10,7 @@ from nbformat.v4 import new_code_cell, new_notebook, new_output
 from support.books import REPOSITORY, small_course, write_chapter
 
 from mccourse.site.execute import execute
-from mccourse.site.stage import output_faults
+from mccourse.site.stage import is_strict, output_faults
 
 
 def test_only_a_change_to_what_was_loaded_executes_again(tmp_path, monkeypatch):
@@ -64,6 +64,19 @@ def test_a_bare_figure_and_a_live_widget_are_faults():
     figure, widget = output_faults(new_notebook(cells=[new_code_cell(outputs=outputs)]))
     assert "no alt text" in figure
     assert "explore" in widget
+
+
+def test_only_a_strict_course_fails_on_a_reliability_warning(tmp_path):
+    def faults(text, strict):
+        cell = new_code_cell(outputs=[new_output("stream", name="stderr", text=text)])
+        return list(output_faults(new_notebook(cells=[cell]), strict=strict))
+
+    doubt = "/tmp/1.py:3: ReliabilityWarning: R-hat is 2\n  chains.expect()\n"
+    assert faults(doubt, True) and not faults(doubt * 2, False)
+    assert faults(doubt + "/tmp/1.py:4: RuntimeWarning: overflow\n", False)
+    for text, strict in ("title: A", False), ("mccourse: {strict: true}", True):
+        (tmp_path / "_config.yml").write_text(text)
+        assert is_strict(tmp_path) == strict
 
 
 def test_outputs_that_never_arrive_are_an_error(tmp_path, monkeypatch):
