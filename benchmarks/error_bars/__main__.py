@@ -16,7 +16,9 @@ from benchmarks.error_bars.problems import EASY, FAMILIES, UNSEEN, Problem
 
 PAGE = Path(__file__).parents[2] / "docs" / "reliability.md"
 MOST_SILENT, MOST_FALSE_ALARMS = 0.10, 0.02
-HEADER = "| Problem | Kind | Runs | Missed | Warned | Missed, no warning |\n|---|---|--:|--:|--:|--:|"
+HEADER = (
+    "| Problem | Kind | Runs | Missed | Warned | Missed, no warning |\n|---|---|--:|--:|--:|--:|"
+)
 
 
 def trial(problem: Problem, seed: int) -> tuple[bool, bool]:

@@ -76,7 +76,9 @@ def weights() -> Iterator[Problem]:
     yield Problem("P(Z > 4.5) by an exponential", EASY, z.sf(4.5) * (2 * np.pi) ** 0.5, tail)
     walks = call(mclib.self_avoiding_walks, 10, 2000, then=evidence)
     yield Problem("Self-avoiding walks of 10 steps", EASY, 44100, walks)
-    genes = call(coalescent.likelihood, [1, 4], 1.0, [[0, 1], [1, 0]], 2000, proposal="griffiths-tavare")
+    genes = call(
+        coalescent.likelihood, [1, 4], 1.0, [[0, 1], [1, 0]], 2000, proposal="griffiths-tavare"
+    )
     yield Problem("Coalescent likelihood", EASY, 1 / 6, genes)
     yield Problem("Exp(1) mean by Exp(3)", HARD, 1, weigh(t.exponential, narrow, mean_of()))
     yield Problem("Evidence of Exp(1) by Exp(3)", HARD, 1, weigh(t.exponential, narrow, evidence))
@@ -131,7 +133,9 @@ def chains() -> Iterator[Problem]:
     yield Problem("Reversible jump, four models", EASY, 0.1, jumps)
     yield Problem("E Z², 200 steps of 0.1", HARD, 1, walk(t.normal, 0, 200, 0.1, t.square))
     yield Problem("E Z², 2,000 steps of 0.5", HARD, 1, walk(t.normal, 0, 2000, 0.5, t.square))
-    yield Problem("Four chains from 50, no burn-in", HARD, 0, walk(t.normal, 50, 5000, 2.4, chains=4))
+    yield Problem(
+        "Four chains from 50, no burn-in", HARD, 0, walk(t.normal, 50, 5000, 2.4, chains=4)
+    )
     yield Problem("32 chains from 8, no burn-in", HARD, 0, walk(t.normal, 8, 1000, 2.4, chains=32))
     thin = walk(t.ridge, [0, 0], 5000, 0.1, t.first, chains=4)
     yield Problem("A regression's thin ridge", HARD, -60, thin, 200)
@@ -142,7 +146,9 @@ def chains() -> Iterator[Problem]:
     yield Problem("HMC in a funnel", HARD, 0, slide(t.funnel, t.funnel_slope, 2, 2000))
     apart = walk(t.two_modes, [-4, 4], 5000, 1, chains=2, per_chain=True)
     yield Problem("Two modes, a chain in each", HARD, 1.6, apart)
-    yield Problem("Two modes, all chains in one", UNSEEN, 1.6, walk(t.two_modes, 4, 5000, 1, chains=4))
+    yield Problem(
+        "Two modes, all chains in one", UNSEEN, 1.6, walk(t.two_modes, 4, 5000, 1, chains=4)
+    )
 
 
 def dynamic_weights() -> Iterator[Problem]:

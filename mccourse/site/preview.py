@@ -8,7 +8,14 @@ from nbformat.v4 import new_markdown_cell
 from mccourse.site.execute import execute
 from mccourse.site.reference import reference_pages
 from mccourse.site.render import render
-from mccourse.site.stage import assets, is_notebook, is_strict, output_faults, serialise, synchronise
+from mccourse.site.stage import (
+    assets,
+    is_notebook,
+    is_strict,
+    output_faults,
+    serialise,
+    synchronise,
+)
 
 _WORKS_CITED = "\n```{bibliography}\n```\n"
 

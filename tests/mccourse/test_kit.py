@@ -1,6 +1,7 @@
 import base64
 import io
 import re
+import warnings
 
 import matplotlib.pyplot as plt
 import numba
@@ -12,13 +13,14 @@ from hypothesis import strategies as st
 from PIL import Image
 
 from mccourse import book
-from mccourse.book import _explore, _figures, _text
+from mccourse.book import _explore, _figures, _text, _warnings
+from mclib import ReliabilityWarning
 
 
 @pytest.fixture
 def shown(monkeypatch):
     outputs = []
-    for module in (_explore, _figures, _text):
+    for module in (_explore, _figures, _text, _warnings):
         monkeypatch.setattr(module, "display", lambda output, **_: outputs.append(output))
     plt.close("all")
     return outputs
@@ -113,3 +115,14 @@ def test_a_compiled_kernel_is_listed_without_its_docstring(shown):
 def test_bad_input_names_its_cause(shown, call, cause):
     with pytest.raises((ValueError, FileNotFoundError), match=re.escape(cause)):
         call()
+
+
+def test_a_block_shows_each_reliability_warning_once_and_passes_others_on(shown):
+    with pytest.warns(RuntimeWarning, match="overflow"), book.show_warnings():
+        for text in "k < 1", "k < 1":
+            warnings.warn(text, ReliabilityWarning, stacklevel=1)
+        warnings.warn("overflow", RuntimeWarning, stacklevel=1)
+        with book.hide_warnings():
+            warnings.warn("hidden", ReliabilityWarning, stacklevel=1)
+    (box,) = shown
+    assert box["text/plain"] == "ReliabilityWarning: k < 1" and "k &lt; 1" in box["text/html"]

@@ -79,3 +79,23 @@ def test_a_collapsed_sample_warns(rng):
 def test_bad_input_names_its_cause(log_density, proposal, message):
     with pytest.raises(ValueError, match=message):
         mclib.importance_sample(log_density, proposal, 100)
+
+
+@pytest.mark.parametrize("trial", [stats.invwishart(5, np.eye(2)), stats.wishart(4, np.eye(2))])
+def test_a_trial_may_be_a_law_of_matrices(trial, rng):
+    with pytest.warns(mclib.CompilationWarning):
+        sample = mclib.importance_sample(trial.logpdf, trial, 20, rng=rng)
+    assert sample.points.shape == (20, 2, 2)
+    np.testing.assert_allclose(sample.log_weights, 0, atol=1e-9)
+
+
+@pytest.mark.parametrize("n", [2, 5000])
+def test_arrays_of_parameters_give_independent_coordinates(n, rng):
+    def log_f(x):
+        return -(x[0] ** 2 + ((x[1] - 3) / 2) ** 2) / 2
+
+    trial = stats.norm([0, 3], scale=[1, 2])
+    sample = mclib.importance_sample(log_f, trial, n, rng=rng)
+    np.testing.assert_allclose(sample.log_weights, np.full(n, np.log(4 * np.pi)))
+    for average in mclib.monte_carlo, mclib.antithetic, mclib.stratified:
+        assert_near(average(np.square, trial, 5000, rng=rng), [1, 13], within=0.4)

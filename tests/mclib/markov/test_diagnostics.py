@@ -129,3 +129,12 @@ def test_the_summary_and_the_export_agree_with_arviz(rng):
     assert result.to_arviz().posterior["x"].shape == (3, 400, 2)
     with pytest.raises(ValueError, match="2 different name"):
         result.summary(["a", "a"])
+
+
+def test_a_constant_column_has_a_row_of_its_own_in_the_summary(rng):
+    draws = rng.normal(size=(4, 500, 2))
+    draws[..., 1] = 7
+    free, fixed = mclib.summary(draws).values()
+    assert free == mclib.summary(draws[..., 0])["x"]
+    assert (fixed["mean"], fixed["sd"], fixed["mean_error"]) == (7, 0, np.inf)
+    assert np.isnan([fixed["ess_bulk"], fixed["ess_tail"], fixed["rhat"]]).all()

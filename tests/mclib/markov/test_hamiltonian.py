@@ -141,3 +141,27 @@ def test_bad_input_names_its_cause(change, message):
     call = {"log_density": log_f, "gradient": gradient, "x0": [0, 2], "n": 5000}
     with pytest.raises(ValueError, match=message):
         mclib.hmc(**(call | {"step": 0.2, "n_leapfrog": 5} | change))
+
+
+def _semicircle(x):
+    """(1 - x²)², through the Cholesky factor of a correlation matrix."""
+    return 4 * np.log(np.linalg.cholesky(np.array([[1.0, x], [x, 1.0]]))[1, 1])
+
+
+def _semicircle_slope(x):
+    return -4 * x / np.linalg.cholesky(np.array([[1.0, x], [x, 1.0]]))[1, 1] ** 2
+
+
+@pytest.mark.filterwarnings("ignore::mclib.CompilationWarning")
+@pytest.mark.parametrize("compiled", [True, False])
+def test_a_failed_cholesky_factorisation_is_a_divergence(compiled, rng):
+    def in_python(x):
+        return _semicircle_slope(x) + len(repr(object)) * 0
+
+    slope = _semicircle_slope if compiled else in_python
+    with pytest.warns(mclib.ReliabilityWarning, match="diverged"):
+        result = mclib.hmc(_semicircle, slope, 0.8, 4000, step=0.3, n_leapfrog=3, rng=rng)
+    assert result.compiled == compiled and 20 < result.divergences < 2000
+    assert_near(result.expect(np.square), 1 / 7, within=0.02)
+    with pytest.raises(np.linalg.LinAlgError):
+        mclib.hmc(lambda x: 0.0, slope, 2.0, 10, step=0.3, n_leapfrog=3, rng=rng)

@@ -72,3 +72,15 @@ def test_bad_input_is_named():
         spirals.Perceptron(POINTS, CLASSES).energy(np.zeros(5))
     with pytest.raises(ValueError, match="points must have 2 columns"):
         spirals.Perceptron(POINTS, CLASSES).predict(np.zeros(121), POINTS.T)
+
+
+@pytest.mark.parametrize("output", ["logistic", "tanh", "linear"])
+@pytest.mark.parametrize("activation", ["tanh", "linear"])
+def test_other_units_follow_their_formulas_in_training_too(activation, output, rng):
+    units = {"logistic": expit, "tanh": np.tanh, "linear": float}
+    net = spirals.Perceptron([[1, 2]], [1], hidden=1, activation=activation, output=output)
+    exact = units[output](2 * units[activation](0.5 + 1 - 2) - 3)
+    assert net.predict([0.5, 1, -1, 2, -3], [1, 2]) == pytest.approx(exact)
+    net = spirals.Perceptron(POINTS, CLASSES, hidden=3, activation=activation, output=output)
+    result = mclib.annealing_samc(**net.problem(rng=rng), max_evaluations=3000, aleph=1, rng=rng)
+    assert result.fun == pytest.approx(net.energy(net.weights(result.x)), abs=1e-6)

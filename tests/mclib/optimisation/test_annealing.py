@@ -143,3 +143,32 @@ def test_bad_input_is_named(change, message):
 def test_cooling_must_cool(cooling):
     with pytest.raises(ValueError, match="cooling"):
         mclib.simulated_annealing(two_wells, [(0, 1)], max_evaluations=10, cooling=cooling)
+
+
+def test_given_bands_are_visited_as_desired_and_share_what_is_above_the_ceiling(rng):
+    options = {"max_evaluations": 4000, "aleph": 2, "temperature": 0.5, "t0": 10}
+    options |= {"cuts": [0.25, 1.25, 2.5], "frequencies": [0.6, 0.2, 0.05, 0.15]}
+    ends = last_energies(mclib.annealing_samc, 1.0, 1000, rng, **options)
+    counts = [np.sum(ends <= 0.25), np.sum((ends > 0.25) & (ends <= 1.25)), np.sum(ends == 2)]
+    assert sum(counts) == len(ends)
+    assert_frequencies(counts, [0.65, 0.25, 0.1])
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"frequencies": [0.5, 0.5]}, "needs cuts"),
+        ({"cuts": [0], "band": 1}, "either band or cuts"),
+        ({"cuts": [0, 1], "frequencies": [0.5, 0.5]}, "each of the 3"),
+    ],
+)
+def test_bad_bands_are_refused(options, cause):
+    with pytest.raises(ValueError, match=cause):
+        mclib.annealing_samc(np.sum, [(0, 1)], max_evaluations=10, **options)
+
+
+def test_the_default_margin_widens_over_the_barriers_of_shekel(rng):
+    p = mclib.models.landscapes.problems()["shekel10-4"]
+    options = {"args": p.args, "max_evaluations": 50_000, "rng": rng}
+    ends = [mclib.annealing_samc(p.objective, p.bounds, **options).fun for _ in range(60)]
+    assert np.sum(np.array(ends) < p.minimum + 0.1) >= 46  # a fixed margin solves about half

@@ -137,3 +137,21 @@ def test_bad_input_is_named(change, message):
     p = PROBLEMS["sphere-3"]
     with pytest.raises(ValueError, match=message):
         mclib.aesamc(p.objective, p.bounds, max_evaluations=100, **change)
+
+
+def test_bands_of_the_least_energy_leave_the_density_within_a_band_alone(rng):
+    populations, energies = exact_populations(1000, rng)
+    search, menu = unit_search(energy, 3), np.arange(1, len(MOVES) + 1) / len(MOVES)
+    bands = new_bands(1e9, 1e9, 1.0, 1.0)
+    for members, own in zip(populations, energies, strict=True):
+        until = search.used + 200
+        evolve(search.f, search.ledger, bands, FRAME, menu, members, own, until, rng, True)
+    assert_exact(populations)
+
+
+@pytest.mark.parametrize(("partition", "free"), [("total", False), ("least", True)])
+def test_the_ceiling_holds_down_what_the_partition_measures(partition, free, rng):
+    options = {"additions": (), "temperature": 100, "aleph": 0.5, "max_evaluations": 20_000}
+    result = mclib.aesamc(np.sum, [(0, 10)], partition=partition, rng=rng, **options)
+    assert result.fun < 0.1
+    assert (result.history[-300:, 2].mean() > 2) == free

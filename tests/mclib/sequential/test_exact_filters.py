@@ -110,3 +110,14 @@ def test_a_state_comes_back_from_beyond_the_range_of_floats():
 def test_forward_backward_names_the_cause_of_bad_input(start, log_g, cause):
     with pytest.raises(ValueError, match=cause):
         mclib.forward_backward(start, np.eye(2), log_g)
+
+
+@pytest.mark.parametrize("vague", [1e12, 1e30])
+def test_kalman_with_a_vague_start_fits_a_trend_as_least_squares_does(vague, rng):
+    t = np.arange(-19.0, 1.0)
+    y, design = 3 + 0.5 * t + 1e-3 * rng.normal(size=20), np.column_stack([np.ones(20), t])
+    model = {"transition_matrix": [[1, 1], [0, 1]], "observation_matrix": [1, 0]}
+    noise = {"initial_variance": vague, "transition_variance": 0, "observation_variance": 1e-6}
+    found = mclib.kalman_filter(y, initial_mean=[0, 0], **model, **noise)
+    np.testing.assert_allclose(found.covariances[-1], 1e-6 * linalg.inv(design.T @ design), 1e-9)
+    np.testing.assert_allclose(found.means[-1], linalg.lstsq(design, y)[0], 1e-9)

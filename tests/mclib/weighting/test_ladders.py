@@ -145,3 +145,18 @@ def test_the_sea_surface_record_is_whole():
 def test_bad_input_is_named(initial, ladder, options, message):
     with pytest.raises(ValueError, match=message):
         mclib.sdwis(ramp, initial, ladder, rng=1, **options)
+
+
+@pytest.mark.parametrize("move", ["R", "W", "metropolis"])
+def test_moves_on_the_first_rung_keep_the_answers_and_are_counted(move, rng):
+    options = {"proposal": leaning, "move": move, "control": False, "runs": 40, "size": 500}
+    sample = climb(rng, moves=0, first_moves=2, **options)
+    assert_near(sample.expect(), MEAN, within=0.02)
+    assert_near(sample.evidence, CONSTANT, within=0.15)
+    assert sample.evaluations == 40 * 500 * (len(LADDER) + 2)
+
+
+def test_moves_on_the_first_rung_spread_draws_that_were_all_alike(rng):
+    options = {"proposal": leaning, "moves": 0, "first_moves": 20, "runs": 40, "rng": rng}
+    sample = mclib.sdwis(ramp, lambda n, rng: np.full(n, 0.1), LADDER, **options)
+    assert_near(sample.expect(), MEAN, within=0.02)
