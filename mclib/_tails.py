@@ -8,6 +8,7 @@ import numpy as np
 HEAVY = 0.5  # the Pareto index from which the variance is infinite
 
 _FEW = 4.5  # terms that carry the variance, in effect; the count of a rare event is one such number
+_HANDFUL = 12
 _FEWEST_FITTED = 5
 
 
@@ -74,7 +75,8 @@ class Tails:
                 if side.max() >= np.abs(scores).max() / 4
             ]
             k = max((k for k in map(pareto_index, sides) if k < math.inf), default=0.0)
-            if k > HEAVY:
+            # A true index above 1 leaves the variance to a handful; with more it is a spike again.
+            if k > HEAVY and (k < 1 or carriers < _HANDFUL):
                 return (
                     f"the {unit} have a heavy tail (Pareto k = {k:.2f}, above {HEAVY}), so their "
                     "variance may be infinite and the standard error far too small"

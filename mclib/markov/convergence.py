@@ -99,8 +99,8 @@ def disagreement(
         if (found := RHAT["rank"](columns[name])) > _APART:
             who = "the chains" if len(columns[name]) > 1 else "the two halves of the chain"
             yield (
-                f"{who} disagree about {name}: R-hat is {found:.2f}, and should be under 1.01. No "
-                f"estimate from these draws can be trusted. {_RUN_LONGER}"
+                f"{who} disagree about {name}: R-hat is {found:.2f}, and should be under 1.01. "
+                f"Any estimate that depends on it may be far off. {_RUN_LONGER}"
             )
 
 

@@ -105,7 +105,6 @@ def test_chains_stuck_apart_never_look_converged():
     ("draws", "message"),
     [
         (np.full((2, 50), 0.1), "constant at 0.1"),
-        (np.dstack([np.eye(12), np.ones((12, 12))]), "coordinate 1 are constant"),
         ([1, 2, 3], "too short"),
         (np.eye(100)[:, :2], r"read as 100 chain\(s\) of 2"),
         ([1, 2, np.nan, 4, 5], r"draws\[2\] is NaN"),
@@ -115,6 +114,12 @@ def test_chains_stuck_apart_never_look_converged():
 def test_bad_draws_name_their_cause(statistic, draws, message):
     with pytest.raises(ValueError, match=message):
         statistic(draws)
+
+
+@pytest.mark.parametrize("statistic", [mclib.ess, mclib.rhat, mclib.correlation_factor])
+def test_a_single_diagnostic_refuses_a_constant_coordinate(statistic):
+    with pytest.raises(ValueError, match="coordinate 1 are constant"):
+        statistic(np.dstack([np.eye(12), np.ones((12, 12))]))
 
 
 def test_the_summary_and_the_export_agree_with_arviz(rng):
