@@ -1,7 +1,7 @@
 """Reversible jump: one Metropolis–Hastings chain over models of different dimensions."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,7 +18,8 @@ from mclib._core.states import assign, density, function_of_state, mover
 from mclib._core.streams import Seed
 from mclib.approximation.region_weights import region_of
 from mclib.chains import Chains
-from mclib.exceptions import warn
+from mclib.exceptions import report
+from mclib.markov.convergence import chain_estimate
 from mclib.markov.metropolis_hastings import metropolis_step
 from mclib.results import Estimate
 
@@ -26,6 +27,7 @@ __all__ = ["ModelChoice", "reversible_jump"]
 
 _BATCHES = 128
 _FEW = 20  # entries into a model, below which its error cannot be judged
+_FEW_BATCHES = 5  # degrees of freedom, or 20 effective batches
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -186,6 +188,7 @@ def reversible_jump(
     space, starts = chain_starts(x0, chains, per_chain, proposal, args)
     log_f, propose = density(log_density, space, args, starts), mover(space, None, proposal, args)
     label = function_of_state(model, space, args, name="model")
+    checks.room(len(starts) * n * space.size, n=n, chains=len(starts))
     draws: np.ndarray = np.empty((len(starts), n, space.size), dtype=space.dtype)
     visits = np.zeros((len(starts), min(_BATCHES, n * thin), len(labels)))
     entries, accepted = np.zeros((len(starts), len(labels)), dtype=np.int64), np.zeros(len(starts))
@@ -216,13 +219,22 @@ def _summarise(
     models: np.ndarray, visits: np.ndarray, entries: np.ndarray, chains: Chains
 ) -> ModelChoice:
     by_chain = visits.sum(axis=1) / visits.sum(axis=(1, 2))[:, None]
-    spread = Estimate(math.nan, np.full(len(models), math.inf))
+    spread = Estimate(math.nan, *np.full((2, len(models)), math.inf))
     if entries.any() and visits.shape[1] == _BATCHES:  # the batches may still be correlated
-        spread = Chains(visits / visits.sum(axis=2, keepdims=True)).expect()
+        spread = chain_estimate(visits / visits.sum(axis=2, keepdims=True))
+    report(_doubts(models, entries, spread), chains, final=True)
+    found = Estimate(by_chain.mean(axis=0), spread.standard_error, spread.degrees_of_freedom)
+    return ModelChoice(models, found, by_chain, entries, chains)
+
+
+def _doubts(models: np.ndarray, entries: np.ndarray, spread: Estimate) -> Iterator[str]:
     if (rare := models[entries < _FEW]).size:
-        warn(
+        yield (
             f"the models {rare.tolist()} were entered fewer than {_FEW} times, so their "
             "probabilities and errors are unreliable. Run for longer, or use samc"
         )
-    found = Estimate(by_chain.mean(axis=0), spread.standard_error, spread.degrees_of_freedom)
-    return ModelChoice(models, found, by_chain, entries, chains)
+    if (slow := models[spread.degrees_of_freedom < _FEW_BATCHES]).size:
+        yield (
+            f"the shares of the models {slow.tolist()} differ between chains or drift along them, "
+            "so their probabilities and errors are unreliable. Run for longer, or use samc"
+        )

@@ -105,7 +105,6 @@ def test_chains_stuck_apart_never_look_converged():
     ("draws", "message"),
     [
         (np.full((2, 50), 0.1), "constant at 0.1"),
-        (np.dstack([np.eye(12), np.ones((12, 12))]), "coordinate 1 are constant"),
         ([1, 2, 3], "too short"),
         (np.eye(100)[:, :2], r"read as 100 chain\(s\) of 2"),
         ([1, 2, np.nan, 4, 5], r"draws\[2\] is NaN"),
@@ -115,6 +114,12 @@ def test_chains_stuck_apart_never_look_converged():
 def test_bad_draws_name_their_cause(statistic, draws, message):
     with pytest.raises(ValueError, match=message):
         statistic(draws)
+
+
+@pytest.mark.parametrize("statistic", [mclib.ess, mclib.rhat, mclib.correlation_factor])
+def test_a_single_diagnostic_refuses_a_constant_coordinate(statistic):
+    with pytest.raises(ValueError, match="coordinate 1 are constant"):
+        statistic(np.dstack([np.eye(12), np.ones((12, 12))]))
 
 
 def test_the_summary_and_the_export_agree_with_arviz(rng):
@@ -129,3 +134,12 @@ def test_the_summary_and_the_export_agree_with_arviz(rng):
     assert result.to_arviz().posterior["x"].shape == (3, 400, 2)
     with pytest.raises(ValueError, match="2 different name"):
         result.summary(["a", "a"])
+
+
+def test_a_constant_column_has_a_row_of_its_own_in_the_summary(rng):
+    draws = rng.normal(size=(4, 500, 2))
+    draws[..., 1] = 7
+    free, fixed = mclib.summary(draws).values()
+    assert free == mclib.summary(draws[..., 0])["x"]
+    assert (fixed["mean"], fixed["sd"], fixed["mean_error"]) == (7, 0, np.inf)
+    assert np.isnan([fixed["ess_bulk"], fixed["ess_tail"], fixed["rhat"]]).all()
