@@ -4,7 +4,7 @@
 
 The 8 × 8 lattice has an exact posterior. The 48 × 48 one has none, so two methods are compared at
 about equal cost. Metropolis with one simulated data set is the exchange algorithm, which is exact.
-The four numbers scored are the means and the variances of α and β. It takes about two minutes.
+The four numbers scored are the means and the variances of α and β. It takes about four minutes.
 """
 
 from typing import Any
@@ -42,9 +42,11 @@ def estimated_walk(
     return y, np.log(total / m)
 
 
-def weighted(spins: np.ndarray, n: int, size: int, seed: int, walk: bool = False) -> Any:
+def weighted(
+    spins: np.ndarray, n: int, size: int, seed: int, walk: bool = False, **window: float
+) -> Any:
     centre, covariance = autologistic.pseudo_likelihood_fit(spins)
-    options: dict[str, Any] = {"m": 3, "warm_up": WARM_UP, "size": size, "burn_in": 20}
+    options: dict[str, Any] = {"m": 3, "warm_up": WARM_UP, "size": size, "burn_in": 20, **window}
     if walk:
         options["step"] = 0.05
     else:
@@ -72,13 +74,15 @@ def small_lattice() -> dict[str, Any]:
     mean = (grid * mass).sum(axis=(1, 2))
     exact = (np.array(moments(grid, mean)) * mass).sum(axis=(1, 2))
 
-    def study(walk: bool, repeats: int) -> dict[str, Any]:
-        estimates, notes = repeat(
-            lambda seed: weighted(spins, 40, 50, seed, walk).expect(moments, args=(mean,)), repeats
-        )
+    def study(walk: bool, repeats: int, **window: float) -> dict[str, Any]:
+        def experiment(seed: int) -> mclib.Estimate:
+            return weighted(spins, 40, 50, seed, walk, **window).expect(moments, args=(mean,))
+
+        estimates, notes = repeat(experiment, repeats)
         return score(estimates, exact) | notes
 
-    found = {"drawn_back": study(False, 40), "walk": study(True, 20)}
+    found = {"drawn_back": study(False, 40), "drawn_back_narrow": study(False, 40, freedom=2.5)}
+    found |= {"walk": study(True, 20), "walk_narrow": study(True, 20, freedom=2.5)}
     found["metropolis"] = {
         str(m): table(plain(spins, 600_000, m, 1.5).expect(moments, args=(mean,))) for m in (1, 3)
     }
@@ -88,7 +92,7 @@ def small_lattice() -> dict[str, Any]:
 
 def large_lattice() -> dict[str, Any]:
     spins = autologistic.simulate(0.1, 0.2, (48, 48), rng=1)
-    (sample,), notes = repeat(lambda seed: weighted(spins, 40, 40, seed), 1)
+    (sample,), notes = repeat(lambda seed: weighted(spins, 40, 40, seed, freedom=2.5), 1)
     (chain,), chain_notes = repeat(lambda _: plain(spins, 40_000, 1, 1.0), 1)
     mean = chain.expect().value
     found = {

@@ -57,7 +57,7 @@ class Tails:
         rows = np.sort(rows, axis=0)
         self._ends = np.concatenate([rows[:kept], rows[-kept:]]) if len(rows) > 2 * kept else rows
 
-    def doubt(self, mean: Any, error: Any, unit: str = "draws") -> str:
+    def doubt(self, mean: Any, error: Any, unit: str = "draws", heavy: float = HEAVY) -> str:
         """Why the standard `error` of the terms' `mean` is not to be trusted, or nothing."""
         n, kept = self._n, self._kept
         roots = np.ravel(error) * math.sqrt(n * (n - 1))  # of the sums of squared deviations
@@ -76,7 +76,7 @@ class Tails:
             ]
             k = max((k for k in map(pareto_index, sides) if k < math.inf), default=0.0)
             # A true index above 1 leaves the variance to a handful; with more it is a spike again.
-            if k > HEAVY and (k < 1 or carriers < _HANDFUL):
+            if k > heavy and (k < 1 or carriers < _HANDFUL):
                 return (
                     f"the {unit} have a heavy tail (Pareto k = {k:.2f}, above {HEAVY}), so their "
                     "variance may be infinite and the standard error far too small"
@@ -90,7 +90,9 @@ class Tails:
         return ""
 
 
-def tail_doubt(terms: np.ndarray, mean: Any, error: Any, unit: str = "draws") -> str:
+def tail_doubt(
+    terms: np.ndarray, mean: Any, error: Any, unit: str = "draws", heavy: float = HEAVY
+) -> str:
     """`Tails.doubt`, for terms that are all at hand."""
     n = len(terms)
     reach = np.maximum(terms.max(axis=0) - mean, mean - terms.min(axis=0))
@@ -98,7 +100,7 @@ def tail_doubt(terms: np.ndarray, mean: Any, error: Any, unit: str = "draws") ->
         return ""
     tails = Tails(n)
     tails.add(terms)
-    return tails.doubt(mean, error, unit)
+    return tails.doubt(mean, error, unit, heavy)
 
 
 def heavy_integrand(doubt: str) -> str:

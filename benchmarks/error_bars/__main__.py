@@ -50,7 +50,7 @@ def main(words: list[str]) -> None:
         if not words or any(word.lower() in family.lower() for word in words):
             table = "\n".join([HEADER, *map(row, problems())])
             place = rf"(?s)(?<=<!-- {family} -->\n).*?(?=<!-- end -->)"
-            page = re.sub(place, f"{table}\n", PAGE.read_text(encoding="utf-8"))
+            page = re.sub(place, f"{table}\n", PAGE.read_text(encoding="utf-8"), count=1)
             PAGE.write_text(page, encoding="utf-8")
 
 

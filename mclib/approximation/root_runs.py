@@ -225,7 +225,7 @@ def _checked_bias(paths: Paths, average: Estimate) -> np.ndarray:
     low, high = bias.interval(1 - 0.002 / len(ratio))
     if np.isinf(bias.standard_error).any():
         warn("the gain never fell, so its bias cannot be judged. Lower t0, or run for longer")
-    elif (biased := (ratio > 1) & ((low > 0) | (high < 0))).any():
+    elif (biased := (ratio > 1) & (np.maximum(low, -high) > average.standard_error / 4)).any():
         warn(
             f"the gain is so large that it biases the average by about {ratio[biased].max():.1f} "
             "times the noise, and more runs would not help. The error allows for it roughly. "

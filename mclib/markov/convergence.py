@@ -6,12 +6,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import special
 
-from mclib._tails import tail_doubt
+from mclib._tails import HEAVY, tail_doubt
 from mclib.markov.diagnostics import ESS, RHAT, SHORTEST
 from mclib.results import Estimate, mean_estimate
 
 _APART = 1.05  # an R-hat that chance alone gives only if each half-chain is worth under ten draws
 _FEW = 100  # effective draws
+_FEW_TOURS, _MANY_STAYS = 10, 1000
 _BATCHES = 20
 _RUN_LONGER = "Run for longer, tune the step or the proposal, or reparametrise"
 
@@ -58,21 +59,54 @@ def chain_doubts(
     if judged and min(sizes) < _FEW:
         yield (
             f"the {judged[0][1].size:,} draws of {judged[int(np.argmin(sizes))][0]} are worth only "
-            f"{min(sizes):.0f} independent ones (ESS), and an error bar needs {_FEW}. {_RUN_LONGER}"
+            f"{int(min(sizes))} independent ones (ESS), and an error bar needs {_FEW}. {_RUN_LONGER}"
         )
     for name, x, error in judged:
+        tours = _tours(x)
+        if len(tours) <= _FEW_TOURS:
+            yield (
+                f"{name} rose from its low values to its high ones only {len(tours) - 1} time(s), "
+                "which is too few for an error bar. Run for longer or, if the event is rare, use "
+                "importance_sample"
+            )
         if _remembers_start(x, error, 0.001 / len(judged)):
             yield (
                 f"the first draws of {name} are unlike the rest, and pull the estimate towards the "
                 "start: raise burn_in"
             )
-    for (name, x, _), size in zip(judged, sizes, strict=True):
-        stretches = _batch_means(x, max(1, min(x.shape[1], int(size / 2 / len(x)))))
-        # Single draws show a heavy tail best, and stretches show how few events there really were.
-        for unit, terms in ("draws", x.ravel()), ("stretches", stretches.ravel()):
-            mean = mean_estimate(terms)
-            if doubt := tail_doubt(terms, mean.value, mean.standard_error, f"{unit} of {name}"):
-                yield f"{doubt}. Run for longer if the event is rare, or else report a quantile"
+        stays = _stays(x)
+        if len(stays) >= _MANY_STAYS and (doubt := _tail(stays, f"draws of {name}", 200)):
+            yield (
+                f"{doubt}. If the chain sticks far out, use a proposal with heavier tails. If not, "
+                "report a quantile in place of the mean"
+            )
+        if doubt := _tail(tours, f"excursions of {name}", 40):
+            yield f"{doubt}. Take longer steps, reparametrise, or report a quantile"
+
+
+def _tail(terms: np.ndarray, unit: str, caution: float) -> str:
+    """The index of a few hundred terms is noisy, so it must be further above the limit."""
+    mean, heavy = mean_estimate(terms), max(HEAVY, 0.4 + caution / len(terms))
+    return tail_doubt(terms, mean.value, mean.standard_error, unit, heavy)
+
+
+def _stays(x: np.ndarray) -> np.ndarray:
+    """The deviations from the mean, summed over each run of equal draws."""
+    x = x.ravel()
+    return np.add.reduceat(x - x.mean(), np.append(0, 1 + np.flatnonzero(x[1:] != x[:-1])))
+
+
+def _tours(x: np.ndarray) -> np.ndarray:
+    """The deviations from the mean, summed between climbs from the lowest quarter to the highest.
+
+    These sums are nearly independent, so it is their tail that the central limit theorem needs to
+    be light. A walk's long trip into a thin tail makes one large sum out of many moderate draws.
+    """
+    x = x.ravel() - x.mean()
+    low, high = np.quantile(x[:: 1 + len(x) // 4096], [0.25, 0.75])
+    outer = np.flatnonzero((x <= min(low, 0)) | (x >= max(high, 0)))
+    above = x[outer] > 0
+    return np.add.reduceat(x, np.append(0, outer[1:][above[1:] > above[:-1]]))
 
 
 def named_columns(

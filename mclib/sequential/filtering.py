@@ -1,7 +1,7 @@
 """The bootstrap particle filter: move the particles, weight them by the data, and resample."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +14,7 @@ from mclib._core.kernels import kernel
 from mclib._core.restarting import restartable
 from mclib._core.running import run
 from mclib._core.streams import Seed, streams
-from mclib.exceptions import warn
+from mclib.exceptions import report
 from mclib.resampling import resample_into, scheme_number
 from mclib.sequential._particles import (
     Cloud,
@@ -28,7 +28,7 @@ from mclib.sequential._particles import (
 
 __all__ = ["ParticleFilterResult", "StateSpaceModel", "particle_filter"]
 
-_LOW_ESS = 10
+_NOISY = 1.3  # an error of the log-likelihood at which its bias makes one interval in ten miss
 
 
 @dataclass(frozen=True)
@@ -230,15 +230,10 @@ def particle_filter(
         if type(error) is not ValueError or t == len(y):
             raise
         raise ValueError(f"{error}, when observations[{t}] = {y[t]}") from error
-    if (collapsed := record.ess < min(_LOW_ESS, n / 20)).any():
-        t = int(collapsed.argmax())
-        warn(
-            f"the effective sample size fell to {record.ess[t]:.1f} of {n} at observations[{t}], "
-            "so the estimates and errors from there on cannot be trusted"
-        )
     means, variances, errors = record.moments.reshape(3, len(y), *space.shape[1:])
     blocks = len(cloud.gains)
     spread = math.sqrt(blocks * cloud.gains.var(ddof=1)) if blocks > 1 else math.inf
+    report(_doubts(record.ess, n, spread))
     return ParticleFilterResult(
         means=means,
         variances=variances,
@@ -253,6 +248,21 @@ def particle_filter(
         parents=record.parents,
         compiled=all(function.compiled for function in functions),
     )
+
+
+def _doubts(ess: np.ndarray, n: int, error: float) -> Iterator[str]:
+    if (collapsed := ess < min(n / 4, np.clip(math.sqrt(n), 10, 25))).any():
+        t = int(collapsed.argmax())
+        yield (
+            f"the effective sample size fell to {ess[t]:.1f} of {n} at observations[{t}], so the "
+            "estimates and errors from there on cannot be trusted. Use more particles and, if that "
+            "observation is an outlier, a likelihood with heavier tails"
+        )
+    if _NOISY < error < math.inf:
+        yield (
+            f"log_likelihood has an error of {error:.1f}, and so is too low by about "
+            f"{error**2 / 2:.1f} on average. If you need it, use more particles"
+        )
 
 
 def _observations(observations: ArrayLike) -> tuple[np.ndarray, np.ndarray]:

@@ -16,7 +16,7 @@ NARROW = 1e3  # a freedom under which any random walk leaks
 
 _FEW = 10  # effective members, or effective iterations
 _LARGE_TILT = 0.02
-_MANY_LOST = 0.02
+_MANY_LOST = 0.01
 _SNAPSHOTS = 32
 _SLOW = 1.25  # the memory of a population's shape, in units of about half of its whole run
 
@@ -28,6 +28,7 @@ class Findings(NamedTuple):
     iterations: float  # the effective number of a typical run's populations
     lost: float  # the share of the weight that proposes to go far below the window
     depths: np.ndarray  # the members' plain mean of log f, shaped (runs, audits)
+    walk: bool  # whether the proposal acts as a random walk
 
 
 def dynamic_doubts(
@@ -61,26 +62,32 @@ def dynamic_doubts(
             "0. Raise freedom, use a proposal that is drawn back towards the target's bulk or, for "
             "mcdwis, lengthen warm_up"
         )
-    if len(sample.sizes) > 1 and _unsettled(_shapes(sample, found.depths), kept):
+    if len(sample.sizes) > 1 and _unsettled(_shapes(sample, found), kept):
         yield (
             "the populations were still drifting after the burn-in, so the estimates lean towards "
             "the start: take longer steps, lengthen burn_in, or lower freedom"
         )
 
 
-def _shapes(sample: DynamicSample, depths: np.ndarray) -> list[np.ndarray]:
-    """The members' depth, and each coordinate's mean and spread, as series shaped (runs, times).
+def _shapes(sample: DynamicSample, found: Findings) -> list[np.ndarray]:
+    """Each coordinate's mean and spread in the populations, as series shaped (runs, times).
 
-    They ignore the weights. The light members at the edge are the last to settle, and until they
-    have, the weight that they should be sending back is missing.
+    For a walk they ignore the weights, and the members' depth joins them. The light members at the
+    edge are the last to settle, and until they have, the weight that they should be sending back is
+    missing. A proposal that is drawn back does not rely on them.
     """
     runs, n = sample.sizes.shape
     rows = sample.points.reshape(len(sample.points), -1)
     times = np.unique(np.linspace(0, n - 1, _SNAPSHOTS).astype(int))
     ends, sizes = sample.sizes.cumsum().reshape(runs, n)[:, times], sample.sizes[:, times]
-    clouds = [rows[end - size : end] for end, size in zip(ends.flat, sizes.flat, strict=True)]
-    moments = np.array([np.append(x.mean(axis=0), x.std(axis=0)) for x in clouds])
-    return [depths, *moments.T.reshape(-1, runs, len(times))]
+    moments = []
+    for end, size in zip(ends.flat, sizes.flat, strict=True):
+        x, log_w = rows[end - size : end], sample.log_weights[end - size : end]
+        w = np.ones(size) if found.walk else np.exp(log_w - log_w.max())
+        offset = w @ (x - x[0]) / w.sum()  # exactly 0 for a coordinate that is constant
+        moments.append(np.append(x[0] + offset, np.sqrt(w @ (x - x[0] - offset) ** 2 / w.sum())))
+    series = list(np.transpose(moments).reshape(-1, runs, len(times)))
+    return [found.depths, *series] if found.walk else series
 
 
 def _unsettled(shapes: list[np.ndarray], kept: float) -> bool:

@@ -15,6 +15,7 @@ from mclib.weighting.weighted_moves import Population
 __all__ = ["LadderSample"]
 
 _SMALL_LEAK = 0.01  # in log weight
+_SKEWED = 0.4  # the spread of ten runs' log evidences from which their mean is far from normal
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -118,4 +119,12 @@ def _doubts(sample: LadderSample, size: int) -> Iterator[str]:
         yield (
             f"the weighted moves lost a factor of exp({sample.leak:.2f}) of the weight, so the "
             'evidence is probably too low: take smaller steps, or move="metropolis"'
+        )
+    logs = sample.run_log_evidences[:, -1]
+    logs = logs[logs > -np.inf]
+    if len(logs) > 1 and (spread := logs.std(ddof=1)) > _SKEWED * math.sqrt(max(1, runs / 10)):
+        yield (
+            f"the runs' log evidences have a standard deviation of {spread:.2f}, so rare heavy "
+            "runs matter, and the errors are likely to be too small: add rungs or moves, or raise "
+            "size"
         )

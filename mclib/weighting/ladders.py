@@ -170,7 +170,8 @@ def sdwis(
     Warns
     -----
     ReliabilityWarning
-        If a few runs or a few members carry the weight, or if weighted moves lose much of it.
+        If a few runs or a few members carry the weight, if weighted moves lose much of it, or if
+        the runs' estimates of the constant differ too widely for their number.
 
     Notes
     -----

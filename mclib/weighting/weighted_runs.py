@@ -161,9 +161,14 @@ def run_populations(
         return piece
 
     compiled = run_each(job, runs, burn_in + n * thin, callbacks, rng, threads, progress)
-    sample, found = _gather(records, space, compiled)
-    pull, jump = np.sum([record.audits[:, [_PULL, _JUMP]] for record in records], axis=(0, 1))
-    leak = _leak(rule, sample, estimated) if walk or pull < _WEAK_PULL * jump else ""
+    sample, iterations = _gather(records, space, compiled)
+    audits = np.array([record.audits for record in records])
+    walk = walk or audits[..., _PULL].sum() < _WEAK_PULL * audits[..., _JUMP].sum()
+    # One simulated data set often gives a tiny ratio where there is no barrier.
+    lost = 0.0 if estimated else audits[..., _LOST].mean()
+    members = float(np.median(audits[..., _ESS]))
+    found = Findings(members, iterations, lost, audits[..., _DEPTH], walk)
+    leak = _leak(rule, sample, estimated) if walk else ""
     kept = n * thin / (burn_in + n * thin)
     report(dynamic_doubts(sample, found, leak, size, kept), sample, final=True)
     return sample
@@ -190,7 +195,8 @@ def _leak(rule: Rule, sample: DynamicSample, estimated: bool) -> str:
     return ""
 
 
-def _gather(records: list[Record], space: Space, compiled: bool) -> tuple[DynamicSample, Findings]:
+def _gather(records: list[Record], space: Space, compiled: bool) -> tuple[DynamicSample, float]:
+    """The runs as one sample, and the effective number of a typical run's iterations."""
     tilts, iterations = [], []
     sizes = np.diff([record.ends for record in records])
     log_weights = np.empty(sizes.sum())
@@ -216,6 +222,4 @@ def _gather(records: list[Record], space: Space, compiled: bool) -> tuple[Dynami
         log_upper_bounds=np.array([record.log_up for record in records]),
         tilt=mean_estimate(np.array(tilts)),
     )
-    audits = np.array([record.audits for record in records])
-    members, lost = float(np.median(audits[..., _ESS])), audits[..., _LOST].mean()
-    return sample, Findings(members, float(np.median(iterations)), lost, audits[..., _DEPTH])
+    return sample, float(np.median(iterations))
