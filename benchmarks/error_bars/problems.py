@@ -2,7 +2,7 @@
 
 An easy problem is one that a careful user would call sound, so a warning there is a false alarm.
 A hard one breaks its method, or nearly does, in a way that the run itself can show. An unseen one
-breaks it in a way that no run can, and is there to keep the table honest.
+breaks it in a way that no run can, or that too few do, and is there to keep the table honest.
 """
 
 from collections.abc import Callable, Iterator
@@ -84,29 +84,38 @@ def weights() -> Iterator[Problem]:
     yield Problem("Evidence of Exp(1) by Exp(3)", HARD, 1, weigh(t.exponential, narrow, evidence))
     yield Problem("E x² of t₃ by a normal", HARD, 3, weigh(t.student_3, z, mean_of(t.square)))
     yield Problem("E Z by N(3, 1)", HARD, 0, weigh(t.normal, stats.norm(3), mean_of()))
+    faint = weigh(t.student_5, stats.norm(0, 2), mean_of(t.square))
+    yield Problem("E x² of t₅ by N(0, 4)", UNSEEN, 5 / 3, faint)
     half = weigh(t.two_modes, stats.norm(4, 0.8), mean_of())
     yield Problem("Two modes, a trial that covers one", UNSEEN, 1.6, half)
 
 
 def filters() -> Iterator[Problem]:
-    def problem(name: str, kind: str, sd: float, n: int, shock: float = 0.0) -> Problem:
+    def problem(
+        name: str, kind: str, sd: float, n: int, shock: float = 0.0, mean: bool = False
+    ) -> Problem:
         rng = np.random.default_rng(0)
         y = rng.standard_normal(50).cumsum() + sd * rng.standard_normal(50)
         y[25] += shock
         noise: Any = {"transition_variance": 1, "observation_variance": sd**2}
-        exact = mclib.kalman_filter(y, initial_mean=0, initial_variance=1, **noise).log_likelihood
+        exact = mclib.kalman_filter(y, initial_mean=0, initial_variance=1, **noise)
 
-        def likelihood(found: mclib.ParticleFilterResult) -> mclib.Estimate:
-            error = found.log_likelihood_error
-            return mclib.Estimate(found.log_likelihood, error, found.degrees_of_freedom)
+        def answer(found: mclib.ParticleFilterResult) -> mclib.Estimate:
+            freedom = found.degrees_of_freedom
+            if mean:
+                return mclib.Estimate(found.means[25], found.standard_errors[25], freedom)
+            return mclib.Estimate(found.log_likelihood, found.log_likelihood_error, freedom)
 
-        run = call(mclib.particle_filter, t.NOISY_WALK, y, n, args=(sd,), then=likelihood)
-        return Problem(name, kind, exact, run)
+        run = call(mclib.particle_filter, t.NOISY_WALK, y, n, args=(sd,), then=answer)
+        return Problem(name, kind, exact.means[25] if mean else exact.log_likelihood, run)
 
     yield problem("Log-likelihood of a noisy walk", EASY, 1.0, 2000)
     yield problem("With a shock of 4", HARD, 1.0, 2000, 4.0)
     yield problem("With a shock of 10", HARD, 1.0, 2000, 10.0)
     yield problem("With very precise data", HARD, 0.05, 2000)
+    yield problem("With 30 particles", HARD, 1.0, 30)
+    yield problem("The filtered mean", EASY, 1.0, 1000, mean=True)
+    yield problem("The mean at a shock of 7", HARD, 1.0, 1000, 7.0, mean=True)
 
 
 def chains() -> Iterator[Problem]:
@@ -127,6 +136,8 @@ def chains() -> Iterator[Problem]:
     yield Problem("Normal in ten dimensions", EASY, 0, ten, 200)
     yield Problem("Gibbs, ρ = 0.6", EASY, 0, sweep(0.6, 0.0))
     yield Problem("HMC in ten dimensions", EASY, 0, slide(t.normals, t.normals_slope, 10, 1000))
+    hull = call(mclib.arms, t.gamma_3, 2.0, 2000, support=(0, 40), then=mean_of())
+    yield Problem("ARMS, gamma mean", EASY, 3, hull)
     models: Any = {"proposal": t.next_model, "model": t.label, "models": range(4)}
     models["then"] = lambda found: entry(found.probabilities, 0)
     jumps = call(mclib.reversible_jump, t.model_mass, 0, 20_000, **models)
@@ -143,6 +154,8 @@ def chains() -> Iterator[Problem]:
     rare = walk(t.normal, 0, 10**4, 2.4, lambda x: x > 3)
     yield Problem("P(Z > 3), 10⁴ steps", HARD, stats.norm.sf(3), rare)
     yield Problem("E x² of t₃", HARD, 3, walk(t.student_3, 0, 20_000, 3, t.square))
+    light = walk(t.exponential, 1.0, 10**4, None, proposal=t.light_tailed)
+    yield Problem("Exp(1) mean, proposals from Exp(3)", HARD, 1, light)
     yield Problem("HMC in a funnel", HARD, 0, slide(t.funnel, t.funnel_slope, 2, 2000))
     apart = walk(t.two_modes, [-4, 4], 5000, 1, chains=2, per_chain=True)
     yield Problem("Two modes, a chain in each", HARD, 1.6, apart)
@@ -163,15 +176,16 @@ def dynamic_weights() -> Iterator[Problem]:
 
     def climb(rungs: int, **more: Any) -> Any:
         ladder, options = np.linspace(0, 1, rungs) ** 2, {"step": 1.0, "moves": 3, "size": 100}
-        more["then"] = lambda sample: sample.evidence
+        more.setdefault("then", lambda sample: sample.evidence)
         return call(mclib.sdwis, t.tempered, stats.norm(), ladder, **options, **more)
 
-    few, z = partial(Problem, repeats=100), (np.pi / 2) ** 0.5
+    easy, few = partial(Problem, repeats=200), partial(Problem, repeats=100)
+    z = (np.pi / 2) ** 0.5
     ten = move(ten_states.log_mass, 1, proposal=ten_states.jump)
-    yield few("DWIS, ten states", EASY, ten_states.mean(), ten)
-    yield few("E Z², drawn back", EASY, 1, move(t.normal, 0.0, t.square, proposal=t.drawn_back))
-    yield few("E Z², a walk", EASY, 1, move(t.normal, 0.0, t.square, step=1.0))
-    yield few("MCDWIS, drawn back", EASY, 1, estimated(t.drawn_back))
+    yield easy("DWIS, ten states", EASY, ten_states.mean(), ten)
+    yield easy("E Z², drawn back", EASY, 1, move(t.normal, 0.0, t.square, proposal=t.drawn_back))
+    yield easy("E Z², a walk", EASY, 1, move(t.normal, 0.0, t.square, step=1.0))
+    yield easy("MCDWIS, drawn back", EASY, 1, estimated(t.drawn_back))
     yield Problem("SDWIS, evidence from 30 rungs", EASY, z, climb(30), 200)
     yield few("DWIS, a narrow window", HARD, 1, move(t.normal, 0.0, t.square, step=1, freedom=2.5))
     leaky = move(t.two_modes, -4.0, proposal=t.walk, scheme="W", freedom=1e20)
@@ -181,7 +195,14 @@ def dynamic_weights() -> Iterator[Problem]:
     yield few("A thin, high barrier", HARD, 0.7, move(t.thin_barrier, -0.5, t.positive, step=0.5))
     yield few("MCDWIS, a walk as `proposal`", HARD, 1, estimated(t.walk))
     yield Problem("SDWIS, 3 rungs", HARD, z, climb(3), 200)
+    yield Problem("Their mean", HARD, 3, climb(3, then=mean_of()), 200)
     yield Problem("SDWIS, weighted moves", HARD, z, climb(30, move="R"), 200)
+    yield few(
+        "Gamma mean, steps of 1, a long burn-in",
+        UNSEEN,
+        3,
+        move(t.gamma_3, 2.0, step=1.0, burn_in=1000),
+    )
     far = move(t.two_modes, 4.0, step=0.8, freedom=1e4)
     yield few("DWIS, a mode beyond the window", UNSEEN, 1.6, far)
 
@@ -207,6 +228,13 @@ def approximations() -> Iterator[Problem]:
     yield few("A line, ten runs", EASY, 3, root(t.linear_field, 20_000, runs=10))
     yield few("An exponential quantile", EASY, q, root(t.quantile_field, 10**5, t0=30))
     yield few("SAMC, E Z²", EASY, 1, flatten(10**5, 20))
+    bands: Any = {"cuts": [0.5, 1, 2, 3, 4.5], "step": 2.0, "t0": 5, "then": mean_of(t.square)}
+    yield few(
+        "Smoothing SAMC, E Z²",
+        EASY,
+        1,
+        call(mclib.smoothing_samc, t.half_square, 0.0, 5000, **bands),
+    )
     yield few("The quantile, a small gain", HARD, q, root(t.quantile_field, 20_000, t0=0.1))
     yield few("The quantile, a large gain", HARD, q, root(t.quantile_field, 20_000, t0=100))
     yield few("The quantile, ten runs", HARD, q, root(t.quantile_field, 20_000, t0=20, runs=10))

@@ -46,6 +46,10 @@ def student_3(x: float) -> float:
     return -2 * np.log1p(x * x / 3)
 
 
+def student_5(x: float) -> float:
+    return -3 * np.log1p(x * x / 5)
+
+
 def two_modes(x: float) -> float:
     """Masses 0.3 and 0.7 at -4 and 4, with standard deviations 0.4 and 0.6."""
     left = np.log(0.3 / 0.4) - ((x + 4) / 0.4) ** 2 / 2
@@ -82,6 +86,11 @@ def second_given_first(x: np.ndarray, rng: Rng, rho: float) -> float:
 
 def walk(x: float, rng: Rng) -> tuple[float, float]:
     return x + 0.5 * rng.standard_normal(), 0.0
+
+
+def light_tailed(x: float, rng: Rng) -> tuple[float, float]:
+    y = rng.standard_exponential() / 3
+    return y, 3 * (y - x)
 
 
 def drawn_back(x: float, rng: Rng) -> tuple[float, float]:

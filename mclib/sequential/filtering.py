@@ -189,7 +189,8 @@ def particle_filter(
     Warns
     -----
     ReliabilityWarning
-        If the effective sample size ever falls below 10 and below 5% of `n_particles`.
+        If the effective sample size ever collapses (below 10 of 100 particles, or 25 of 625 or
+        more), or if `log_likelihood` is so noisy that its bias matters.
 
     Notes
     -----

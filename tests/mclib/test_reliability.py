@@ -111,6 +111,26 @@ def test_a_short_chain_is_reported_for_a_function_of_its_draws(rng):
     assert_honest(run, 1.0, 50, "h(x)")
 
 
+def light_tailed(x, rng):
+    y = rng.standard_exponential() / 3
+    return y, 3 * (y - x)
+
+
+@pytest.mark.parametrize(
+    ("log_f", "move", "h", "exact", "words"),
+    [
+        (exponential, {"proposal": light_tailed}, None, 1, "heavier tails"),
+        (student_3, {"step": 3}, square, 3, "excursions"),
+        (normal, {"step": 2.4}, lambda x: x > 3.3, stats.norm.sf(3.3), "too few"),
+    ],
+)
+def test_a_chain_that_seldom_sees_the_tail_is_reported(log_f, move, h, exact, words, rng):
+    def run():
+        return mclib.metropolis(log_f, 1.0, 20_000, rng=rng, **move).expect(h)
+
+    assert_honest(run, exact, 100, words)
+
+
 def test_a_sound_chain_is_quiet(rng):
     def run():
         return mclib.metropolis(gamma_3, 1.0, 3000, step=4, chains=2, rng=rng).expect()
@@ -270,13 +290,45 @@ def test_mcdwis_reports_a_walk_and_its_default_window_holds_the_variance(rng):
     assert variance(freedom=2.5) < 0.9 < variance() < 1.15
 
 
-def test_the_default_move_of_sdwis_gives_honest_errors(rng):
-    def log_f(x, b):
-        return -(1 - b) * x * x / 2 - b * 2 * (x - 3) ** 2
+def tempered(x, b):
+    return -(1 - b) * x * x / 2 - b * 2 * (x - 3) ** 2
 
+
+def test_a_ladder_with_too_few_rungs_is_reported(rng):
+    def run():
+        ladder = np.linspace(0, 1, 5) ** 2
+        return mclib.sdwis(tempered, stats.norm(), ladder, step=1.0, size=100, rng=rng).expect()
+
+    assert_honest(run, 3.0, 100, "add rungs")
+
+
+@pytest.mark.parametrize(
+    ("times", "n", "words"), [(20, 1000, ""), (200, 30, "more particles"), (2000, 300, "too low")]
+)
+def test_a_filter_with_too_few_particles_is_reported(times, n, words, rng):
+    model = mclib.StateSpaceModel(
+        lambda n, rng: rng.standard_normal(n),
+        lambda x, t, rng: rng.standard_normal(x.shape),
+        lambda y, x, t: -((y - x) ** 2) / 2,
+    )
+    with doubts() as said:
+        mclib.particle_filter(model, np.full(times, 3.0 if n == 30 else 1.7), n, rng=rng)
+    assert [words in message for message in said] == [True] * bool(words)
+
+
+def test_mcdwis_is_quiet_while_only_its_light_members_settle(rng):
+    def simulate(x, datum, rng):
+        return x / 2 + np.sqrt(0.5) * rng.standard_normal()
+
+    model = lambda x: -x * x / 4, lambda x, datum: x * datum, simulate, 0.0
+    options = {"proposal": drawn_back, "m": 3, "size": 20, "burn_in": 10, "rng": rng}
+    assert_quiet(lambda: mclib.mcdwis(*model, 0.0, 40, **options).expect(), 0.0, 30)
+
+
+def test_the_default_move_of_sdwis_gives_honest_errors(rng):
     ladder, options = np.linspace(0, 1, 30) ** 2, {"step": 1.0, "moves": 3, "size": 100}
     assert_quiet(
-        lambda: mclib.sdwis(log_f, stats.norm(), ladder, rng=rng, **options).evidence,
+        lambda: mclib.sdwis(tempered, stats.norm(), ladder, rng=rng, **options).evidence,
         np.sqrt(np.pi / 2),
         40,
     )
