@@ -126,7 +126,7 @@ def dwis(
     and a narrow `freedom` this makes the sample too concentrated, by about a tenth of the variance
     for a normal target when `freedom` is 2.5, however long the run. The default `freedom` cuts that
     to about one per cent. A proposal whose own stationary distribution is only a little wider
-    than the target leaks much less.
+    than the target leaks much less, though in a narrow window it still leaks.
 
     Modes of unequal width lose weight at unequal rates. On two such modes with unbounded support,
     scheme W with a random walk gave them the wrong shares: none of 40 intervals at 95% covered the
