@@ -33,6 +33,7 @@ parts:
   - caption: Reference
     chapters:
       - file: book/choosing
+      - file: book/functions
       - file: book/mclib
       - file: book/mclib_models
       - file: book/bibliography
