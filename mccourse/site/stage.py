@@ -13,7 +13,7 @@ from nbformat import NotebookNode
 from sphinx.util.matching import patmatch
 from sphinx_external_toc.parsing import MalformedError, parse_toc_yaml
 
-_RELIABILITY = re.compile(r"(?m)^.*:\d+: ReliabilityWarning: .*\n(?:  .*\n)?")
+_ADVICE = re.compile(r"(?m)^.*:\d+: (?:Reliability|Compilation)Warning: .*\n(?:  .*\n)?")
 
 
 def listed_pages(root: Path) -> list[Path]:
@@ -45,7 +45,7 @@ def assets(root: Path) -> dict[str, bytes]:
 
 
 def is_strict(root: Path) -> bool:
-    """Tell whether ``_config.yml`` makes a stray `ReliabilityWarning` a fault.
+    """Tell whether ``_config.yml`` makes a stray warning of mclib's a fault.
 
     It must ask for that, or each new check in mclib would stop older courses from building.
     """
@@ -62,7 +62,7 @@ def output_faults(notebook: NotebookNode, *, strict: bool = True) -> Iterator[st
             where = f"code cell {cell.execution_count}"
             data = output.get("data", {})
             if output.get("name") == "stderr":
-                if strict or _RELIABILITY.sub("", output.text).strip():
+                if strict or _ADVICE.sub("", output.text).strip():
                     yield f"{where} printed a warning: {output.text.strip()}"
             elif any(kind.startswith("image/") for kind in data):
                 yield f"{where} has a figure with no alt text: end it with show('...')"

@@ -9,7 +9,7 @@ import numpy as np
 from numba.core import types
 
 from mclib._compile.editing import FAST_MATH, Code, Expr, Macro, Var, jit, require
-from mclib._compile.standins import ColumnType, RecordType, plain
+from mclib._compile.standins import LIST, PART, ColumnType, RecordType, plain
 
 
 def as_array(code: Code, value: Var) -> Var:
@@ -22,6 +22,22 @@ def as_array(code: Code, value: Var) -> Var:
     if isinstance(kind, types.List) and isinstance(kind.dtype, types.Number | types.Boolean):
         return code.var(code.call(np.array, value))
     return value
+
+
+@jit
+def _complete(values: np.ndarray) -> bool:
+    gaps = 0
+    for i in range(len(values)):
+        gaps += values[i] != values[i]
+    return gaps == 0
+
+
+def guard_gaps(code: Code, value: Var) -> None:
+    """pandas leaves out of a sum or an extreme the NaNs that arithmetic has made."""
+    kind = code.type(value)
+    if isinstance(kind, ColumnType) and kind.origin != LIST and kind.dtype == types.float64:
+        reason = "reduced a Series that held NaN, which pandas skips. Convert it with .to_numpy()"
+        code.guard(code.call(_complete, code.call(plain, value)), reason)
 
 
 def _is_scalar(code: Code, value: Var) -> bool:
@@ -54,7 +70,7 @@ def matmul(code: Code, a: Var, b: Var) -> Expr | None:
     """``a @ b``, which numba has only for two arrays of one floating type."""
     if all(isinstance(code.type(value), ColumnType | RecordType) for value in (a, b)):
         origins = {code.type(value).origin for value in (a, b)}
-        if len(origins - {"list"}) > 1 or "SeriesPart" in origins:
+        if len(origins - {LIST}) > 1 or PART in origins:
             code.refuse("multiplies pandas objects by their labels. Convert with .to_numpy() first")
     whole = as_array(code, a), as_array(code, b)
     if whole != (a, b):
@@ -105,8 +121,9 @@ def reduction(reduce: Any, native: bool = True, default: Any = 0) -> Macro:
     ) -> Expr | None:
         kind = code.type(a)
         plainly = axis is None and ddof is default and keepdims is False
-        if plainly and native and isinstance(kind, types.Array):
+        if plainly and native and type(kind) is types.Array:
             return None
+        guard_gaps(code, a)
         if _is_scalar(code, a):
             a = code.call(np.full, 1, a)
         else:
@@ -129,8 +146,8 @@ def reduction(reduce: Any, native: bool = True, default: Any = 0) -> Macro:
 _variance = jit(lambda a, ddof: np.var(a) * a.size / max(a.size - ddof, 0))
 _deviation = jit(lambda a, ddof: math.sqrt(_variance(a, ddof)))
 _REDUCTIONS = {
-    "sum": reduction(jit(lambda a, _: np.sum(a), fastmath=FAST_MATH)),
-    "mean": reduction(jit(lambda a, _: np.mean(a), fastmath=FAST_MATH)),
+    "sum": reduction(jit(lambda a, _: np.sum(a), fastmath=FAST_MATH), native=False),
+    "mean": reduction(jit(lambda a, _: np.mean(a), fastmath=FAST_MATH), native=False),
     "prod": reduction(jit(lambda a, _: np.prod(a))),
     "min": reduction(jit(lambda a, _: np.min(a))),
     "max": reduction(jit(lambda a, _: np.max(a))),
@@ -139,7 +156,7 @@ _REDUCTIONS = {
     "var": reduction(_variance),
     "std": reduction(_deviation),
 }
-_length = reduction(jit(lambda a, _: math.sqrt(np.sum(a * a))), native=False)
+_length = reduction(jit(lambda a, _: math.sqrt(np.sum(np.abs(a * 1.0) ** 2))), native=False)
 
 
 def _norm(code: Code, x: Var, ord: Var = None, axis: Var = None) -> Expr | None:
@@ -163,6 +180,47 @@ def _array(code: Code, values: Var, /, *rest: Var, **options: Var) -> Expr | Non
     if isinstance(code.type(values), types.Array):
         return code.call(np.copy, code.call(np.asarray, values, *rest, **options))
     return None
+
+
+_DTYPES = {float: np.float64, int: np.int64, bool: np.bool_}
+
+
+def as_dtype(code: Code, value: Var) -> Var:
+    """``float``, ``int`` or ``bool`` as numpy's type of that name. Anything else is kept."""
+    given = code.constant(value)
+    return code.var(_DTYPES[given]) if type(given) is type and given in _DTYPES else value
+
+
+def _astype(code: Code, a: Var, dtype: Var) -> Expr | None:
+    wanted = as_dtype(code, dtype)
+    if _is_scalar(code, a):
+        return code.call(wanted, a)
+    return None if wanted is dtype else code.call(code.attribute(a, "astype"), wanted)
+
+
+def _joining(function: Any) -> Macro:
+    """numba joins only a tuple of arrays, where numpy takes a list, and lists inside it."""
+
+    def expand(code: Code, parts: Var, /, *rest: Var, **options: Var) -> Expr | None:
+        how = code.operation(parts)
+        if how not in ("build_list", "build_tuple"):
+            return None
+        given = code.definition(parts).items
+        whole = [as_array(code, part) for part in given]
+        if how == "build_tuple" and all(map(operator.is_, whole, given)):
+            return None
+        return code.call(function, code.bundle(*whole), *rest, **options)
+
+    return expand
+
+
+def _at_least_1d(code: Code, *values: Var) -> Expr | None:
+    scalar = len(values) == 1 and _is_scalar(code, values[0])
+    return code.call(np.full, 1, *values) if scalar else None
+
+
+def _ndim(code: Code, a: Var) -> Expr:
+    return code.call(len, code.call(np.shape, a))
 
 
 _choose = jit(lambda condition, a, b: a if condition else b)
@@ -212,7 +270,6 @@ def _all(values: Any) -> bool:
 
 
 _FACTORIALS = np.array([math.factorial(k) for k in range(21)])
-_FLOAT_FACTORIALS = np.array([float(math.factorial(k)) for k in range(171)])
 
 
 @jit
@@ -249,7 +306,7 @@ def _counting(count: Any, small: Any) -> Macro:
 
 
 def _log(code: Code, x: Var, base: Var = None) -> Expr | None:
-    """``math.log`` to a base, and of a factorial, which is soon too large to be an integer."""
+    """``math.log`` to a base."""
     if base is not None:
         return code.binary(operator.truediv, code.call(math.log, x), code.call(math.log, base))
     return None
@@ -265,7 +322,8 @@ def _function(compiled: Any) -> Macro:
     return lambda code, *values: code.call(compiled, *values)
 
 
-METHODS: dict[str, Macro] = {**_REDUCTIONS, "dot": _dot, "clip": _clip}
+REDUCING = [getattr(np, name) for name in _REDUCTIONS]
+METHODS: dict[str, Macro] = {**_REDUCTIONS, "dot": _dot, "clip": _clip, "astype": _astype}
 SERIES_METHODS: dict[str, Macro] = {
     **{name: _REDUCTIONS[name] for name in ("sum", "mean", "min", "max", "prod", "any", "all")},
     "var": reduction(_variance, native=False, default=1),
@@ -282,6 +340,9 @@ FUNCTIONS: dict[Any, Macro] = {
     np.clip: _clip,
     np.array: _array,
     np.where: _where,
+    **{join: _joining(join) for join in (np.concatenate, np.hstack, np.vstack, np.column_stack)},
+    np.atleast_1d: _at_least_1d,
+    np.ndim: _ndim,
     min: _extreme(jit(lambda a, b: b if b < a else a)),
     max: _extreme(jit(lambda a, b: b if b > a else a)),
     any: _function(_any),

@@ -1,6 +1,7 @@
 """Rules that turn ordinary Python, which numba refuses, into calls that it accepts."""
 
 import functools
+import itertools
 import operator
 import sys
 from typing import Any
@@ -10,6 +11,7 @@ from numba.core import ir, types
 
 from mclib._compile import arrays, generators
 from mclib._compile.editing import UNKNOWN, Code, Expr, Macro, Var
+from mclib._compile.hazards import from_numpy
 from mclib._compile.reasons import PRINTS, is_ours, is_random, unusable
 from mclib._compile.standins import LIST, POSITIONS, ColumnType, Record, RecordType, plain
 
@@ -50,7 +52,7 @@ def resolve_names(code: Code) -> None:
             continue
         if (value := code.constant(statement.value)) is UNKNOWN or value is ir.UNDEFINED:
             continue
-        if not is_random(value) and code.has_type(value):
+        if not (is_random(value) or isinstance(value, np.matrix)) and code.has_type(value):
             continue
         if macro := _macro(value):
             stand_in: Any = Record("function", {}, (("__call__", _ignoring_self(macro)),))
@@ -110,18 +112,23 @@ def _call(code: Code, expr: Expr) -> Expr | None:
     if method := _method(code.type(expr.func), "__call__"):
         return code.apply(method, expr.func, *values, **options)
     function = code.constant(expr.func)
-    if _from_numpy(function) and not (isinstance(function, np.ufunc) and _has_series(code, values)):
-        kept = types.List if function in (np.array, np.asarray) else ()
-        whole = [v if isinstance(code.type(v), kept) else arrays.as_array(code, v) for v in values]
-        if any(new is not old for new, old in zip(whole, values, strict=True)):
-            return code.call(expr.func, *whole, **options)
+    skips_gaps = any(function is known for known in arrays.REDUCING) and _has_series(code, values)
+    if from_numpy(function) and not skips_gaps:
+        whole = [_for_numpy(code, function, value, values) for value in values]
+        named = {name: arrays.as_dtype(code, value) for name, value in options.items()}
+        if any(map(operator.is_not, [*whole, *named.values()], [*values, *options.values()])):
+            return code.call(expr.func, *whole, **named)
     macro = _macro(function)
     return macro and code.apply(macro, *values, **options)
 
 
-def _from_numpy(function: Any) -> bool:
-    home = str(getattr(function, "__module__", "")) if callable(function) else ""
-    return isinstance(function, np.ufunc) or home.startswith("numpy")
+def _for_numpy(code: Code, function: Any, value: Var, values: list[Var]) -> Var:
+    """One of the `values` given to a function of numpy's, in a form that numba's version takes."""
+    keeps_labels = isinstance(function, np.ufunc) and _has_series(code, values)
+    converts = function in (np.array, np.asarray) and isinstance(code.type(value), types.List)
+    if keeps_labels or converts:
+        return value
+    return arrays.as_dtype(code, arrays.as_array(code, value))
 
 
 def _has_series(code: Code, values: list[Var]) -> bool:
@@ -168,6 +175,39 @@ def _operator(code: Code, expr: Expr) -> Expr | None:
     return None
 
 
+def _listed_index(code: Code, expr: Expr) -> Expr | None:
+    """``x[[0, 2]]``."""
+    index = {"getitem": "index", "static_getitem": "index_var"}.get(expr.op)
+    if not index or not (key := getattr(expr, index)):
+        return None
+    if type(code.type(expr.value)) is types.Array and isinstance(code.type(key), types.List):
+        return ir.Expr.getitem(expr.value, code.var(code.call(np.array, key)), code.loc)
+    return None
+
+
+def _mixed_rows(code: Code, expr: Expr) -> Expr | None:
+    """``[[1, 0], [r, 1]]``, whose rows numba wants to be of one type."""
+    if expr.op != "build_list" or not all(row.is_temp for row in expr.items):
+        return None
+    if {code.operation(row) for row in expr.items} != {"build_list"}:
+        return None
+    rows = [code.definition(row).items for row in expr.items]
+    if {code.type(entry) for row in rows for entry in row} != {types.int64, types.float64}:
+        return None
+    floats = [[code.var(code.call(float, entry)) for entry in row] for row in rows]
+    return ir.Expr.build_list([code.var(ir.Expr.build_list(r, code.loc)) for r in floats], code.loc)
+
+
+def strict_zip(code: Code, expr: Expr) -> None:
+    """``zip(a, b, strict=True)``, whose keyword numba cannot even begin to type."""
+    if expr.op == "call" and expr.kws and code.constant(expr.func) is zip:
+        if code.constant(dict(expr.kws).get("strict")) is not False:
+            for pair in itertools.pairwise(expr.args):
+                same = code.binary(operator.eq, *(code.call(len, part) for part in pair))
+                code.guard(same, "zipped sequences of different lengths")
+        expr.kws = ()
+
+
 def _spent_method(code: Code, expr: Expr) -> Expr | None:
     """A method whose calls have been replaced, and which numba could not look up."""
     replaced = expr.op == "getattr" and _method(code.type(expr.value), expr.attr)
@@ -181,6 +221,8 @@ def _foreign_attribute(code: Code, expr: Expr) -> None:
     ):
         return
     if isinstance(kind, RecordType):
+        if expr.attr == "rvs":
+            code.refuse("draws with scipy's rvs. Use a method of rng, such as rng.normal")
         if expr.attr not in kind.fields and expr.attr not in kind.methods:
             code.refuse(
                 f"uses .{expr.attr} of a {kind.origin}, which compiled code does not have. "
@@ -192,5 +234,5 @@ def _foreign_attribute(code: Code, expr: Expr) -> None:
         code.refuse(f"uses .{expr.attr} of a Series. Convert it with .to_numpy() first")
 
 
-RULES = _spread, _call, _attribute, _operator, _spent_method
+RULES = _spread, _call, _attribute, _operator, _listed_index, _mixed_rows, _spent_method
 CHECKS = (_foreign_attribute,)

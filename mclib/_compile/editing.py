@@ -88,6 +88,7 @@ class Code:
     def infer(self) -> None:
         """Find the types of as many variables as numba can."""
         state = self._state
+        state.typingctx.refresh()  # a rule may have made an intrinsic
         found = typed_passes.type_inference_stage(
             state.typingctx, state.targetctx, state.func_ir, state.args, None, raise_errors=False
         )
@@ -169,7 +170,10 @@ class Code:
         try:
             return method(self, *values, **options)
         except TypeError:
-            self.refuse("gives a function arguments that its compiled version does not take")
+            self.refuse(
+                "gives a function an option that its compiled version lacks. Write that with "
+                "numpy's plainer forms, or with a loop"
+            )
 
     def attribute(self, owner: Any, name: str) -> Expr:
         """The expression ``owner.name``."""

@@ -15,9 +15,10 @@ from numba.core import types
 from mclib._compile.arrays import as_array
 from mclib._compile.editing import Code, Expr, Macro, Var, jit, require
 
-_BAD = "a distribution was given a parameter that it does not allow"
+_BAD = "a distribution was given a parameter that it does not allow, or an extreme one"
 
-# Each method's draw, and the parameters that it allows.
+# Each method's draw, and the parameters that it allows. Where numba's draws go wrong at extremes
+# (its beta rejects those that underflow), these are left to numpy too.
 _LAWS: dict[str, tuple[Any, Any]] = {
     "normal": (lambda rng, loc=0.0, scale=1.0: rng.normal(loc, scale), lambda _, s: s >= 0),
     "laplace": (lambda rng, loc=0.0, scale=1.0: rng.laplace(loc, scale), lambda _, s: s >= 0),
@@ -34,9 +35,9 @@ _LAWS: dict[str, tuple[Any, Any]] = {
         lambda rng, shape, scale=1.0: rng.gamma(shape, scale),
         lambda a, s: a >= 0 and s >= 0,
     ),
-    "beta": (lambda rng, a, b: rng.beta(a, b), lambda a, b: a > 0 and b > 0),
+    "beta": (lambda rng, a, b: rng.beta(a, b), lambda a, b: a > 0 and b > 0 and a + b > 0.05),
     "f": (lambda rng, dfnum, dfden: rng.f(dfnum, dfden), lambda m, n: m > 0 and n > 0),
-    "wald": (lambda rng, mean, scale: rng.wald(mean, scale), lambda m, s: m > 0 and s > 0),
+    "wald": (lambda rng, mean, scale: rng.wald(mean, scale), lambda m, s: 0 < m < 1e4 * s),
     "chisquare": (lambda rng, df: rng.chisquare(df), lambda df: df > 0),
     "standard_t": (lambda rng, df: rng.standard_t(df), lambda df: df > 0),
     "pareto": (lambda rng, a: rng.pareto(a), lambda a: a > 0),
@@ -61,9 +62,9 @@ _LAWS: dict[str, tuple[Any, Any]] = {
     ),
     "negative_binomial": (
         lambda rng, n, p: rng.negative_binomial(n, p),
-        lambda n, p: n > 0 and 0 < p <= 1,
+        lambda n, p: 0 < n < 1e17 * p and 1e-16 < p <= 1,
     ),
-    "geometric": (lambda rng, p: np.int64(rng.geometric(p)), lambda p: 0 < p <= 1),
+    "geometric": (lambda rng, p: np.int64(rng.geometric(p)), lambda p: 1e-16 < p <= 1),
     "logseries": (lambda rng, p: np.int64(rng.logseries(p)), lambda p: 0 <= p < 1),
     "zipf": (lambda rng, a: np.int64(rng.zipf(a)), lambda a: a > 1),
 }

@@ -5,13 +5,12 @@ import operator
 from typing import Any
 
 import numpy as np
-from numba.core import types
+from numba.core import ir, types
 from numba.extending import intrinsic
 from numba.np.numpy_support import as_dtype
 
 from mclib._compile.editing import UNKNOWN, Code, Expr, Var, jit
-from mclib._compile.reasons import WRITES
-from mclib._compile.standins import LIST, PART, POSITIONS, ColumnType
+from mclib._compile.standins import LIST, PART, POSITIONS, ColumnType, RecordType
 
 _WIDE = {np.dtype(kind) for kind in (bool, np.int64, np.float64, np.complex128)}
 _SAME: dict[Any, Any] = {
@@ -111,8 +110,8 @@ def _integers(code: Code, expr: Expr) -> None:
             reason = "made an integer of a float too large for 64 bits. Use np.floor or np.round"
             code.guard(code.call(_HAS_INTEGER, *values), reason)
         return
-    if function is sum and kinds and isinstance(kinds[0], types.List | types.UniTuple):
-        if isinstance(kinds[0].dtype, types.Integer):
+    if function is sum and kinds and isinstance(element(kinds[0]), types.Integer):
+        if isinstance(kinds[0], types.List | types.UniTuple) or _origin(kinds[0]):
             code.guard(code.call(_SUM_FITS, values[0]), _TOO_LARGE)
         return
     if len(values) != 2 or not _all(kinds, types.Integer, types.Boolean):
@@ -124,7 +123,7 @@ def _integers(code: Code, expr: Expr) -> None:
     if function is operator.pow:
         reason = "raised an integer to a negative power. Make the base a float, as in 2.0 ** k"
         code.guard(code.binary(operator.ge, values[1], 0), reason)
-    if function in (operator.floordiv, operator.mod, divmod):
+    if function in (operator.truediv, operator.floordiv, operator.mod, divmod):
         reason = "divided an integer by zero. Test for that with if"
         code.guard(code.binary(operator.ne, values[1], 0), reason)
     elif function is operator.rshift:
@@ -133,7 +132,7 @@ def _integers(code: Code, expr: Expr) -> None:
         code.guard(code.call(_FITS[function], *values), _TOO_LARGE)
 
 
-_NONE_NEGATIVE = jit(lambda exponents: not (np.asarray(exponents) < 0).any())
+_NONE_NEGATIVE = jit(lambda exponents: np.asarray(exponents).min() >= 0)
 
 
 def _integer_arrays(code: Code, expr: Expr) -> None:
@@ -154,20 +153,107 @@ def _integer_arrays(code: Code, expr: Expr) -> None:
                 expr.rhs = exponent
 
 
-_DOMAINS: dict[Any, Any] = {
-    **dict.fromkeys([math.log, math.log2, math.log10, math.sqrt], jit(lambda x: not x < 0)),
-    **dict.fromkeys([math.asin, math.acos, math.atanh], jit(lambda x: not abs(x) > 1)),
-    math.log1p: jit(lambda x: not x < -1),
-    math.acosh: jit(lambda x: not x < 1),
-}
+_DEFINED = jit(lambda result, x, y: result == result or x != x or y != y)
+_PARTIAL = [
+    getattr(math, name)
+    for name in "log log2 log10 log1p sqrt pow asin acos acosh atanh gamma".split()  # noqa: SIM905
+]
 
 
-def _domains(code: Code, expr: Expr) -> None:
+def _domains(code: Code, expr: Expr) -> Var:
     """The math module raises where numba gives a NaN, which a comparison could then hide."""
     function, values = operands(code, expr)
-    if function in tuple(_DOMAINS) and len(values) == 1:
-        reason = f"called math.{function.__name__} outside its domain. Test for that with if"
-        code.guard(code.call(_DOMAINS[function], *values), reason)
+    if not (values and any(function is known for known in _PARTIAL)):
+        return None
+    result = code.var(expr)
+    reason = f"called math.{function.__name__} outside its domain. Test for that with if"
+    code.guard(code.call(_DEFINED, result, values[0], values[-1]), reason)
+    return result
+
+
+def _is_numpys(code: Code, value: Var) -> bool:
+    """Whether in Python a number is sure to be numpy's, as those made from the state are."""
+    found = code.definition(value)
+    if isinstance(code.type(value), types.Array):
+        return _origin(code.type(value)) != LIST
+    if not isinstance(found, ir.Expr):
+        return isinstance(found, ir.Arg) and found.index == 0
+    if found.op in ("getitem", "static_getitem", "exhaust_iter", "getattr"):
+        return getattr(found, "attr", "") not in ("shape", "size", "ndim") and _is_numpys(
+            code, found.value
+        )
+    function, values = operands(code, found)
+    if found.op == "call" and function is not abs:
+        return from_numpy(function) or _is_numpys(code, found.func)
+    return function is not operator.not_ and any(_is_numpys(code, each) for each in values)
+
+
+def from_numpy(function: Any) -> bool:
+    """Whether an object is one of numpy's functions."""
+    home = str(getattr(function, "__module__", "")) if callable(function) else ""
+    return isinstance(function, np.ufunc) or home.startswith("numpy")
+
+
+def _kinds_of_value(code: Code, expr: Expr) -> None:
+    """Code that could tell Python's numbers from numpy's, or a stand-in from its original."""
+    function, values = operands(code, expr)
+    kind = code.type(values[0]) if values else None
+    if function is operator.invert and kind == types.boolean and not _is_numpys(code, values[0]):
+        code.refuse("applies ~ to a truth value, which for Python's own gives -1 or -2. Write not")
+    unclear = ColumnType, RecordType, types.BaseTuple, types.Integer, types.Boolean
+    if function in (isinstance, hasattr, type) and isinstance(kind, unclear):
+        code.refuse("asks what type a value has, which compiling changes. Test that beforehand")
+    if function is range and any(isinstance(code.type(value), types.Float) for value in values):
+        code.refuse("gives range a float, which Python forbids. Use // or int()")
+
+
+_BETWEEN = jit(lambda value, low, high: low <= value <= high)
+_ALL_BETWEEN = jit(lambda a, low, high: ((low <= a) & (a <= high)).all())
+
+
+def guard_range(code: Code, value: Var, dtype: np.dtype) -> None:
+    """numpy refuses to convert a number to an integer type that cannot hold it."""
+    kind = code.type(value)
+    if isinstance(kind, types.Integer | types.Float) and not np.can_cast(as_dtype(kind), dtype):
+        low, high = max(np.iinfo(dtype).min, -9e18), min(np.iinfo(dtype).max, 9e18)
+        reason = f"made {dtype} of a number that it cannot hold. Use floats there"
+        code.guard(code.call(_BETWEEN, value, low, high), reason)
+
+
+def _conversions(code: Code, expr: Expr) -> None:
+    function, values = operands(code, expr)
+    if isinstance(function, type) and issubclass(function, np.integer) and len(values) == 1:
+        guard_range(code, values[0], np.dtype(function))
+
+
+_WIDENED = jit(lambda a: a.astype(np.int64))
+_NARROWED = jit(lambda a, dtype: a.astype(dtype))
+
+
+def _small_integers(code: Code, expr: Expr) -> Expr | None:
+    """``2 * y - 1`` for small integers: work in 64 bits, and see that nothing would wrap."""
+    if expr.op not in ("binop", "inplace_binop"):
+        return None
+    function, values = operands(code, expr)
+    kinds = [code.type(value) for value in values]
+    elements = [element(kind) for kind in kinds]
+    if not _all(elements, types.Integer) or types.uint64 in elements or any(map(_origin, kinds)):
+        return None
+    arrays = [isinstance(kind, types.Array) for kind in kinds]
+    squares = function is operator.pow and code.constant(values[1]) == 2
+    if not (squares or function in (operator.add, operator.sub, operator.mul)):
+        return None
+    dtype = np.result_type(*map(_sample, kinds))
+    if dtype in _WIDE or (expr.op == "inplace_binop" and arrays[0]):
+        return None
+    wide = (code.call(_WIDENED if a else np.int64, v) for v, a in zip(values, arrays, strict=True))
+    result = code.assign(f"wide{values[0].name}{id(expr)}", code.binary(function, *wide))
+    inside = _ALL_BETWEEN if any(arrays) else _BETWEEN
+    reason = f"may have overflowed {dtype}. Convert the data first, with .astype(int)"
+    code.guard(code.call(inside, result, np.iinfo(dtype).min, np.iinfo(dtype).max), reason)
+    return (
+        code.call(_NARROWED, result, dtype.type) if any(arrays) else code.call(dtype.type, result)
+    )
 
 
 def _small_types(code: Code, expr: Expr) -> None:
@@ -175,7 +261,8 @@ def _small_types(code: Code, expr: Expr) -> None:
     function, values = operands(code, expr)
     summing = function is sum
     function = next((same for known, same in _SAME.items() if known is function), function)
-    if getattr(function, "__module__", "") != "_operator" and not isinstance(function, np.ufunc):
+    elementwise = isinstance(function, np.ufunc) or (function is np.where and len(values) == 3)
+    if getattr(function, "__module__", "") != "_operator" and not elementwise:
         return
     kinds = [code.type(value) for value in values]
     if summing:
@@ -184,7 +271,7 @@ def _small_types(code: Code, expr: Expr) -> None:
     if not _all(elements, types.Number, types.Boolean) or function is operator.contains:
         return
     scalars = not any(isinstance(kind, types.Array) for kind in kinds)
-    if scalars and not isinstance(function, np.ufunc) and set(map(as_dtype, elements)) <= _WIDE:
+    if scalars and not elementwise and set(map(as_dtype, elements)) <= _WIDE:
         return
     samples = [_sample(kind) for kind in kinds]
     names = " and ".join(dict.fromkeys(map(str, elements)))
@@ -206,17 +293,6 @@ def _sample(kind: Any) -> Any:
         return np.ones(1, as_dtype(kind.dtype))
     one = as_dtype(element(kind)).type(1)
     return one.item() if kind in (types.int64, types.float64) else one
-
-
-def _in_place(code: Code, expr: Expr) -> None:
-    """numpy copies what ``x += x[::-1]`` reads before it writes."""
-    if expr.op != "inplace_binop" or not isinstance(target := code.type(expr.lhs), types.Array):
-        return
-    if not target.mutable:
-        code.refuse(f"{WRITES}. Write x = x - y for x -= y, or work on a copy")
-    viewed = code.operation(expr.rhs) in ("getitem", "static_getitem", "getattr")
-    if viewed and isinstance(other := code.type(expr.rhs), types.Array) and other.mutable:
-        expr.rhs = code.var(code.call(np.copy, expr.rhs))
 
 
 def _origin(kind: Any) -> str:
@@ -249,10 +325,21 @@ def _labels(code: Code, expr: Expr) -> None:
         return
     function, values = operands(code, expr)
     series = [o for value in values if (o := _origin(code.type(value))) not in ("", LIST)]
+    if function is operator.contains and _origin(code.type(values[0])) not in ("", LIST):
+        code.refuse(f"uses in, which for a Series searches the labels. {remedy}")
     aligning = expr.op != "call" or isinstance(function, np.ufunc)
     if aligning and len(series) > 1 and (PART in series or len(set(series)) > 1):
         code.refuse(f"combines Series that pandas would match by their labels. {remedy}")
 
 
-REPAIRS = _logic, _reciprocal_power
-CHECKS = _lists, _labels, _small_types, _in_place, _integers, _integer_arrays, _domains
+REPAIRS = _logic, _reciprocal_power, _small_integers
+CHECKS = (
+    _lists,
+    _labels,
+    _kinds_of_value,
+    _small_types,
+    _conversions,
+    _integers,
+    _integer_arrays,
+    _domains,
+)

@@ -2,6 +2,7 @@
 
 import dis
 import functools
+import inspect
 from collections.abc import Iterator
 from types import CodeType, FunctionType
 from typing import Any
@@ -10,8 +11,8 @@ from numba.core import compiler, ir, untyped_passes
 from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.extending import is_jitted
 
-from mclib._compile import calls, hazards, unbound
-from mclib._compile.editing import FAST_MATH, Code, Rule, jit
+from mclib._compile import calls, hazards, indexing, summing, unbound
+from mclib._compile.editing import Code, Rule, jit
 from mclib._compile.reasons import Refusal, at_line, explain
 
 _REFUSED = {
@@ -20,21 +21,15 @@ _REFUSED = {
         "handles an exception, and compiled code raises fewer than Python. Test with if instead"
     ),
     "DELETE_FAST": "deletes a variable, which compiled code would keep. Leave out the del",
+    "UNPACK_EX": "unpacks with a star, which compiled code cannot. Use slices, as in x[0], x[1:]",
     "BUILD_SET": "makes a set, which compiled code keeps in another order. Use a tuple or an array",
 }
 _ROUNDS = 100
-_SUMS = {"sum", "mean", "var", "std"}
 
 
 def faithful(function: FunctionType) -> Any:
-    """Compile on first use to code that gives Python's result, or says that it cannot.
-
-    Only a function that loops or sums may round in another order, which lets it vectorise.
-    """
-    steps = list(instructions(function.__code__))
-    adds = any(step.opname == "FOR_ITER" or step.argrepr in _SUMS for step in steps)
-    adds = adds or not _SUMS.isdisjoint(function.__code__.co_names)
-    return jit(function, pipeline_class=_Compiler, fastmath=adds and FAST_MATH)
+    """Compile on first use to code that gives Python's result, or says that it cannot."""
+    return jit(function, pipeline_class=_Compiler)
 
 
 def instructions(code: CodeType) -> Iterator[dis.Instruction]:
@@ -72,10 +67,13 @@ class _Translate(FunctionPass):
             if inner and "error_model" not in inner.targetoptions:  # which all of mclib's have
                 statement.value = code.expression(faithful(inner.py_func))
         calls.resolve_names(code)
+        code.rewrite(calls.strict_zip)
         code.infer()
         for rules in calls.RULES, hazards.REPAIRS:
             _settle(code, rules)
-        code.rewrite(*calls.CHECKS, *hazards.CHECKS)
+        code.rewrite(*calls.CHECKS, *hazards.CHECKS, *indexing.CHECKS)
+        indexing.guard(code)
+        summing.loosen(code)
         return True
 
 
@@ -98,6 +96,12 @@ class _Compiler(compiler.CompilerBase):
 
     def compile_extra(self, function: FunctionType) -> Any:
         file, line = function.__code__.co_filename, function.__code__.co_firstlineno
+        if (
+            function.__code__.co_kwonlyargcount
+            or function.__code__.co_flags & inspect.CO_VARKEYWORDS
+        ):
+            reason = "takes keywords after *args, or **kwargs. Name each of its parameters"
+            raise Refusal(at_line(file, line, reason))
         for step in instructions(function.__code__):
             line = (step.positions and step.positions.lineno) or line
             if step.opname in _REFUSED:
@@ -112,8 +116,10 @@ class _Compiler(compiler.CompilerBase):
 def accepted_form(code: CodeType) -> CodeType:
     """`code` without two things that numba lacks: keyword-only parameters and inner generators."""
     constants = [_as_list(c) if isinstance(c, CodeType) else c for c in code.co_consts]
-    count = code.co_argcount + code.co_kwonlyargcount
-    return code.replace(co_consts=tuple(constants), co_argcount=count, co_kwonlyargcount=0)
+    code = code.replace(co_consts=tuple(constants))
+    if code.co_flags & inspect.CO_VARARGS:  # whose first values would fill those parameters
+        return code
+    return code.replace(co_argcount=code.co_argcount + code.co_kwonlyargcount, co_kwonlyargcount=0)
 
 
 def _as_list(code: CodeType) -> CodeType:
@@ -138,7 +144,7 @@ def _as_list(code: CodeType) -> CodeType:
             put(index - 1, ("NOP", 0))
         elif step.opname == "RETURN_CONST":
             put(index, ("RETURN_VALUE", 0))
-    flags = code.co_flags & ~0x20  # no longer a generator
+    flags = code.co_flags & ~inspect.CO_GENERATOR
     return code.replace(
         co_code=bytes(program),
         co_flags=flags,

@@ -90,9 +90,10 @@ def _plainly(text: str) -> str:
     """numba's names of types, as a user knows them."""
     text = re.sub(r"(?:readonly )?array\((\w+), (\d)d, \w\)", r"a \2-d array of \1", text)
     text = re.sub(r"(?:readonly )?(list|Series)\w*\(\w+, \dd, \w\)", r"a \1", text)
+    text = re.sub(r"(?:Function|class)\(<\w+ '?([\w.]+).*?>\)", r"\1", text)
     text = re.sub(r"Literal\[\w+\]\((.*?)\)", r"\1", text)
     text = re.sub(r"NumPyRandomGeneratorType", "Generator", text).replace("unicode_type", "str")
-    return re.sub(r" at 0x\w+| from '[^']*'|<iv=\w+>|reflected |(?<=Series)\w+", "", text)
+    return re.sub(r" at 0x\w+| from '[^']*'|<iv=.*?>|reflected |(?<=Series)\w+", "", text)
 
 
 def is_random(value: Any) -> bool:
@@ -114,6 +115,8 @@ def unusable(name: str, value: Any) -> str:
         )
     if type(value).__module__.startswith("scipy.stats"):
         return f"uses {name}, a distribution with no compiled version. Write out its formula"
+    if isinstance(value, np.ndarray):
+        return f"uses {name}, a {type(value).__name__} with rules of its own. Use np.asarray of it"
     if callable(value):
         return f"uses {name}, which has no compiled version. {_NUMPY}"
     if type(value).__module__.startswith("pandas"):

@@ -15,7 +15,8 @@ from scipy import special
 from scipy.special import cython_special
 
 from mclib._compile.arrays import as_array, reduction
-from mclib._compile.editing import Code, Expr, Macro, Var, jit
+from mclib._compile.editing import Code, Expr, Macro, Var, jit, require
+from mclib._compile.standins import Record
 
 _SIGNATURE = re.compile(r'"double \(((?:double, )+)int __pyx_skip_dispatch\)"')
 
@@ -75,10 +76,26 @@ _gamma, _binom = routine("gamma"), routine("binom")
 _factorial = jit(lambda n: 0.0 if n < 0 else _gamma(n + 1))
 _comb = jit(lambda n, k: _binom(n, k) if 0 <= k <= n else 0.0)
 
+
+@jit
+def _weighted(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    require((b >= 0).all(), "logsumexp was given a negative weight")
+    return a + np.log(b * 1.0)
+
+
+def _log_total(code: Code, a: Var, axis: Var = None, b: Var = None, keepdims: Var = False) -> Any:
+    if b is None:
+        return _total(code, a, axis, keepdims=keepdims)
+    terms = code.call(_weighted, as_array(code, a), code.call(np.asarray, as_array(code, b)))
+    options = {} if keepdims is False else {"keepdims": keepdims}
+    return code.call(_LOGSUMEXP, terms, *[axis] * (axis is not None), **options)
+
+
+_LOGSUMEXP = Record(
+    "function", {}, (("__call__", lambda code, _, *a, **k: _log_total(code, *a, **k)),)
+)
 _WRITTEN_IN_PYTHON: dict[Any, Macro] = {
-    special.logsumexp: lambda code, a, axis=None, *, keepdims=False: _total(
-        code, a, axis, keepdims=keepdims
-    ),
+    special.logsumexp: _log_total,
     special.log_softmax: lambda code, x: code.call(_log_shares, as_array(code, x)),
     special.softmax: lambda code, x: code.call(np.exp, code.call(_log_shares, as_array(code, x))),
     special.factorial: lambda code, n: elementwise(code, _factorial, n),

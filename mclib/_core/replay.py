@@ -17,7 +17,7 @@ _ALLOWANCE = 0.06  # seconds of replays for new code, which took longer than tha
 _SHARE = 0.01  # of a run's time that pays for more
 _BURST = 200  # calls replayed in a row
 _SPARE = 0.002  # seconds of credit that are worth extra pauses in a run
-_CHEAP = 0.001  # seconds for a replay that a run can always afford once
+_CHEAP = 0.01  # seconds for a replay that a run can always afford once
 _NUDGE = 1e-11  # a change in the input, well above its rounding
 
 Values = tuple[Any, ...]
@@ -79,6 +79,7 @@ class Replayer:
     def __init__(self, interpreter: Interpreter, code: Compiled, tolerance: float) -> None:
         self._interpreter, self.code, self._tolerance = interpreter, code, tolerance
         self.failed = self.doubtful = False
+        self.spoiled = False  # it raised where Python has an answer, which no caller may pass over
         self._left, self._floor = 0, 0.0
 
     def watch(self, callback: Callback, at_least_once: bool) -> None:
@@ -103,8 +104,9 @@ class Replayer:
         repeatable = not _streams(values)
         if result == RAISED:
             if repeatable:
-                with np.errstate(all="ignore"):
-                    self._interpreter.evaluate(_copies(values))  # for an error with a traceback
+                with np.errstate(all="ignore"):  # Python may raise too, and with a traceback
+                    answer = self._interpreter.evaluate(copies := _copies(values))
+                self.spoiled |= bool(np.isfinite(_outcome(answer, copies)).all())
             self.failed, self.doubtful = True, not repeatable
             return result
         if repeatable and self._tolerance:

@@ -55,6 +55,8 @@ def restartable(function: F) -> F:
             while True:
                 try:
                     result = function(*values, **options)
+                    if any(watch.spoiled for watch in current.watched):
+                        raise UnfaithfulError("compiled code raised an error, and Python does not")
                     break
                 except Exception as error:
                     if not current.bar(error):

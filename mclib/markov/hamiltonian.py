@@ -13,6 +13,7 @@ from mclib._core.chaining import chain_starts, record, run_chains
 from mclib._core.draws import index, normal
 from mclib._core.kernels import inner, kernel, sweep
 from mclib._core.memory import apart
+from mclib._core.replay import UndefinedError
 from mclib._core.restarting import restartable
 from mclib._core.states import Space, assign, density, step_sizes
 from mclib._core.streams import Seed, generator
@@ -149,6 +150,9 @@ def _advance_past_failures(
             t, tame = int(tally[_NOW]), np.all(np.abs(y - x) < _WILD * step * most)
             if t < first or (tame and not isinstance(error, _NUMERICAL)):
                 raise
+            if tame and isinstance(error, UndefinedError) and log_f(y) > -np.inf:
+                raise  # math.log(-1) is a NaN, which only the outside of the support excuses
+            accept(-np.inf, rng)  # which a trajectory that gave NaN instead would have drawn
         tally[_DIVERGED] += t >= 0
         record(draws, t, thin, x)
         first = t + 1

@@ -45,8 +45,7 @@ class StateSpaceModel:
         ``initial(n, rng)`` draws the state at the first observation, t = 0.
     transition : callable
         ``transition(x, t, rng)`` draws the states at t from the states `x` at t - 1, and may
-        overwrite `x`. It compiles if written as ``x + sd * rng.standard_normal(x.shape)``, and
-        runs as Python if written as ``rng.normal(x, sd)``.
+        overwrite `x`.
     log_likelihood : callable
         ``log_likelihood(y, x, t)`` is the log-density of the observation `y` for each particle.
 

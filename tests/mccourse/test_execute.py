@@ -73,6 +73,7 @@ def test_only_a_strict_course_fails_on_a_reliability_warning(tmp_path):
 
     doubt = "/tmp/1.py:3: ReliabilityWarning: R-hat is 2\n  chains.expect()\n"
     assert faults(doubt, True) and not faults(doubt * 2, False)
+    assert not faults(doubt.replace("Reliability", "Compilation"), False)
     assert faults(doubt + "/tmp/1.py:4: RuntimeWarning: overflow\n", False)
     for text, strict in ("title: A", False), ("mccourse: {strict: true}", True):
         (tmp_path / "_config.yml").write_text(text)

@@ -186,4 +186,15 @@ DENSITIES = {
     "keyword-only default": (keyword_only, 0.3, ()),
     "generator in sum": (lambda mu, y: -sum((v - mu) ** 2 for v in y) / 2, 0.3, (Y,)),
     "any": (positive, V, ()),
+    "small integer labels": (
+        lambda b, y: -np.sum((2 * y - 1 - b) ** 2),
+        0.3,
+        (LABELS.astype("i1"),),
+    ),
+    "Python's types as dtypes": (lambda x: (x > np.zeros(2, dtype=int)).astype(float) @ x, V, ()),
+    "joined lists": (lambda x: -np.sum(np.concatenate([[1.0], x[[1, 0]]]) ** 2), V, ()),
+    "rows of two types": (lambda x: -x @ np.array([[1, 0], [x[0], 2]]) @ x, V, ()),
+    "weighted logsumexp": (lambda x: logsumexp(-x * x, b=[0.3, 0.7]), V, ()),
+    "strict zip": (lambda x: -sum((a - b) ** 2 for a, b in zip(x, V, strict=True)), V, ()),
+    "frozen inside": (lambda x: stats.multivariate_normal(mean=V, cov=COV).logpdf(x), V, ()),
 }

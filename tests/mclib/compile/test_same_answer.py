@@ -19,6 +19,7 @@ pytestmark = pytest.mark.filterwarnings(
 
 BYTES = np.array([200, 100, 3], np.uint8)
 LIST = [1.0, 2.0, 4.0]
+MATRIX = np.array([[1.0, 2.0], [3.0, 4.0]]).view(np.matrix)
 SERIES = pd.Series([1.0, 2.0, 4.0])
 SHUFFLED = pd.Series([1.0, 2.0, 4.0], index=[2, 0, 1])
 
@@ -41,6 +42,48 @@ def reverses(k):
     x = np.arange(4.0) * k
     x += x[::-1]
     return x[3]
+
+
+def flips(k):
+    x = np.arange(4.0) * k
+    x += np.flip(x)
+    np.add(x[:3], x[1:], x[1:])
+    return x[3]
+
+
+def fills_a_list(k):
+    slopes = [0] * 2
+    slopes[0] += k / 9
+    return slopes[0]
+
+
+def extends_a_list(k):
+    terms = [1]
+    terms += [k / 9]
+    return sum(terms)
+
+
+def counts(k):
+    total = 0.0
+    for _ in range(2):
+        total += 0.1 * k - 1 > 0
+    return total
+
+
+def shifted(*values, by=2):
+    return len(values) * by
+
+
+def stores(k):
+    small = np.zeros(1, np.uint8)
+    small[0] = 30 * int(k)
+    return float(small[0])
+
+
+def widens(k):
+    x = np.ones(1)
+    x += np.ones(1 + k // 9)
+    return x[0]
 
 
 def unset(k):
@@ -90,6 +133,20 @@ DIFFERENT = {
     "sample variance": lambda k: (SERIES * k).var(),
     "skipped NaN": lambda k: np.sum(np.log(SERIES + 7.5 - k)),
     "rounding": lambda k: float(0.1 * k - 1 > 0) + (k + 1e17 - 1e17),
+    "rounding in a loop": counts,
+    "rounding in a sum": lambda k: np.sum(0.1 * np.full(2, k) - 1 > 0),
+    "overlap through calls": flips,
+    "float in a list of integers": fills_a_list,
+    "floats added to a list of integers": extends_a_list,
+    "inverted truth": lambda k: 1.0 if ~(int(k) > 8) else 0.0,
+    "wrapped bytes": lambda k: np.sum(BYTES + int(k) * 7) + (BYTES[0] + int(k) * 7) / 2,
+    "chosen bytes": lambda k: np.sum(np.where(BYTES > 5, BYTES, int(k)) * 2),
+    "norm of bytes": lambda k: k * np.linalg.norm(BYTES),
+    "matrix": lambda k: k * np.sum(MATRIX * MATRIX),
+    "type": lambda k: k * isinstance(LIST, list),
+    "among labels": lambda k: k - 9 in SERIES,
+    "skipped NaN, compared": lambda k: np.max(np.log(SERIES + 7.5 - k)) > 0,
+    "keyword after a star": lambda k: shifted(k, k),
 }
 RAISING = {
     "unset": (unset, UnboundLocalError),
@@ -101,6 +158,16 @@ RAISING = {
     "array power": (lambda k: np.sum(np.arange(1, 3) ** (8 - int(k))), ValueError),
     "booleans subtracted": (lambda k: k > 8 and np.sum((BYTES > 5) - (k < BYTES)), TypeError),
     "index": (lambda k: LIST[k // 3], IndexError),
+    "flat index": (lambda k: BYTES.flat[k // 3], IndexError),
+    "mask": (lambda k: np.sum(BYTES[np.arange(3 - k // 9) > 0]), IndexError),
+    "negative label": (lambda k: SERIES[-(k // 9)], KeyError),
+    "quotient": (lambda k: np.exp(-1 / (9 - int(k))), ZeroDivisionError),
+    "hidden NaN of pow": (lambda k: math.pow(8 - k, 0.5) > 1, ValueError),
+    "range of a float": (lambda k: len(range(k / 2)) if k > 8 else 0, TypeError),
+    "stored byte": (stores, OverflowError),
+    "converted byte": (lambda k: float(np.uint8(30 * int(k))), OverflowError),
+    "shape in place": (widens, ValueError),
+    "strict zip": (lambda k: len(list(zip(LIST, range(3 + k // 9), strict=True))), ValueError),
 }
 POINTS = np.concatenate([np.zeros(600, int), np.arange(12), np.zeros(9, int)])
 
@@ -122,6 +189,71 @@ def test_points_keep_their_own_type(rng):
     flags, small = rng.random((600, 2)) < 0.5, np.full((600, 2), 200, np.uint8)
     np.testing.assert_array_equal(integrand(lambda x: ~x, flags), ~flags)
     np.testing.assert_array_equal(integrand(lambda x: x[0] + x[1], small), 144)
+
+
+def through_an_alias(x, rng):
+    np.ascontiguousarray(x)[1] = 7.0
+    return rng.normal()
+
+
+def by_a_function(x, rng):
+    np.fill_diagonal(x.reshape(2, 1), 7.0)
+    return rng.normal()
+
+
+def by_a_shuffle(x, rng):
+    rng.shuffle(x)
+    return x[0] + rng.normal()
+
+
+@pytest.mark.parametrize("conditional", [through_an_alias, by_a_function, by_a_shuffle])
+def test_a_write_to_the_state_does_not_reach_the_chain(conditional, no_replay):
+    fast = mclib.gibbs([conditional] * 2, [0.0, 1.0], 20, rng=1)
+    with mclib.plain_python():
+        slow = mclib.gibbs([conditional] * 2, [0.0, 1.0], 20, rng=1)
+    assert fast.compiled
+    np.testing.assert_allclose(fast.draws, slow.draws, rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda x, rng: rng.beta(1e-3, 2e-3),
+        lambda x, rng: rng.wald(1e9, 1e-9),
+        lambda x, rng: rng.geometric(1e-20),
+    ],
+)
+def test_an_extreme_parameter_gives_numpys_draws(draw, no_replay):
+    found = mclib.gibbs([draw], [0.0], 50, rng=1)
+    with mclib.plain_python():
+        np.testing.assert_array_equal(found.draws, mclib.gibbs([draw], [0.0], 50, rng=1).draws)
+
+
+def test_hmc_does_not_take_an_error_of_numbas_own_for_a_divergence(no_replay):
+    def slope(x):  # numba raises at an infinite entry, where numpy carries on
+        return np.linalg.solve(np.array([[np.inf if x > 1 else 1e300]]), np.ones(1))[0] - x
+
+    options = {"step": 0.3, "n_leapfrog": 4, "check": False, "rng": 1}
+    result = mclib.hmc(lambda x: -x * x / 2, slope, 0.0, 200, **options)
+    assert (result.divergences, result.compiled) == (0, False)
+    assert result.draws.max() > 1
+
+
+@pytest.mark.parametrize("root", [math.sqrt, np.sqrt])
+def test_hmc_excuses_an_undefined_gradient_only_outside_the_support(root):
+    def run(log_f):
+        options = {"step": 0.5, "n_leapfrog": 4, "check": False, "rng": 1}
+        return mclib.hmc(log_f, lambda x: -root(x), 1.0, 300, **options)
+
+    def bounded(x):
+        return -(x**1.5) / 1.5 if x > 0 else -np.inf
+
+    fast = run(bounded)
+    assert fast.compiled and fast.divergences
+    with mclib.plain_python():
+        np.testing.assert_allclose(fast.draws, run(bounded).draws, rtol=1e-6)
+    with pytest.raises(ValueError, match=r"gradient (is|returned) NaN"):
+        run(lambda x: -(abs(x) ** 1.5) / 1.5)
 
 
 def test_integer_powers_in_integrands(rng):
@@ -209,8 +341,9 @@ def overflows(x):
 
 
 def misread(x):
-    """The same, by way of something that no rule knows: to Python, ~True is -2."""
-    return (~(int(abs(x) > 1) > 0) == -2) / 3
+    """The same, by way of something that no rule knows: a generator is spent after one use."""
+    terms = (float(abs(x) > 1) for _ in range(1))
+    return (sum(terms) - sum(terms)) / 3
 
 
 def kinds(g):
