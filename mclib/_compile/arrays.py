@@ -312,6 +312,11 @@ def _log(code: Code, x: Var, base: Var = None) -> Expr | None:
     return None
 
 
+def _float(code: Code, value: Var) -> Expr | None:
+    """``float(x > 1)``."""
+    return code.call(np.float64, value) if code.type(value) == types.boolean else None
+
+
 def _len(code: Code, sized: Var) -> Expr | None:
     kind = code.type(sized)
     frame = isinstance(kind, RecordType) and kind.origin == "DataFrame"
@@ -347,6 +352,7 @@ FUNCTIONS: dict[Any, Macro] = {
     max: _extreme(jit(lambda a, b: b if b > a else a)),
     any: _function(_any),
     all: _function(_all),
+    float: _float,
     len: _len,
     math.log: _log,
     math.factorial: _counting(_factorial, _small_factorial),

@@ -3,6 +3,7 @@
 import dis
 import functools
 import inspect
+import sys
 from collections.abc import Iterator
 from types import CodeType, FunctionType
 from typing import Any
@@ -22,8 +23,10 @@ _REFUSED = {
     ),
     "DELETE_FAST": "deletes a variable, which compiled code would keep. Leave out the del",
     "UNPACK_EX": "unpacks with a star, which compiled code cannot. Use slices, as in x[0], x[1:]",
+    "YIELD_VALUE": "is a generator, which compiled code cannot run. Make a list, with [ ... ]",
     "BUILD_SET": "makes a set, which compiled code keeps in another order. Use a tuple or an array",
 }
+_BYTECODES = {(3, 11), (3, 12), (3, 13)}  # the Pythons on which `_as_list` has been tested
 _ROUNDS = 100
 
 
@@ -126,7 +129,7 @@ def _as_list(code: CodeType) -> CodeType:
     """A generator expression as the list comprehension with the same clauses."""
     constants = [_as_list(c) if isinstance(c, CodeType) else c for c in code.co_consts]
     code = code.replace(co_consts=tuple(constants))
-    if code.co_name != "<genexpr>":
+    if code.co_name != "<genexpr>" or sys.version_info[:2] not in _BYTECODES:
         return code
     steps, program = list(dis.get_instructions(code)), bytearray(code.co_code)
     depth = 1 + sum(step.opname == "FOR_ITER" for step in steps)

@@ -59,9 +59,11 @@ def store(out: np.ndarray, value: Any) -> float:
     array = _as_array(value)
     if array.size != out.size or array.dtype.kind not in "biuf":
         raise MalformedError(f"must return {out.size} number(s), but returned {_describe(value)}")
-    if np.isnan(array).any():
+    undefined = np.isnan(array).any()
+    if out.dtype.kind == "f" or not undefined:  # as compiled code does, which a replay compares
+        out[:] = array.ravel()
+    if undefined:
         return np.nan
-    out[:] = array.ravel()
     if out.dtype.kind == "i" and (out != array.ravel()).any():
         raise MalformedError(f"returned {value} for a state of integers; start from floats")
     return 0.0

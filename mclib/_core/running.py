@@ -39,7 +39,8 @@ def run(
     active = [jobs] if callable(jobs) else list(jobs)
     workers = min(len(active), cores() if threads is None else checks.count(threads, "threads"))
     began = time.perf_counter()
-    start, size = 0, 16
+    spaced = max(1, n // _PAUSES)
+    start, size = 0, 16 if steady else min(16, spaced)
     pool = bar = None
     with ExitStack() as stack:
         while start < n and active:
@@ -52,7 +53,8 @@ def run(
             took, overhead = max(now - before, 1e-9), _WORTH_A_CALL * len(finished)
             size = _STEADY if steady else max(1, int(size * min(16.0, (_PIECE + overhead) / took)))
             if resume(took) and not steady:
-                size = min(size, max(16, n // _PAUSES))
+                size = min(size, spaced)
+                active = active[1:] + active[:1]  # the job that goes first gets the replays
             if workers > 1 and not pool and took * size / (stop - start) > overhead:
                 pool = stack.enter_context(ThreadPoolExecutor(workers))
             if bar is not None:

@@ -10,6 +10,7 @@ import pytest
 from scipy import integrate, stats
 
 import mclib
+from mclib._compile import pipeline
 
 SEEN = []
 SMALL = np.array([1, 2], np.int8)
@@ -61,7 +62,7 @@ def writes(x, work):
         (lambda x, d: -x * x * d.get("a"), ({"a": 1},), "d.get", r"\.get of a dict"),
         (lambda x, k: -x * x * 2 ** (k - 3), (1,), "k - 3", r"negative power.*2\.0 \*\* k"),
         (lambda x: -x * x + 0 * stats.norm.rvs(), (), "rvs", "Use a method of rng"),
-        (lambda x: -x * x * np.sum(SMALL, dtype=int), (), "dtype", "an option.*with a loop"),
+        (lambda x: -x * x * SMALL.max(initial=1), (), "initial", "an option.*with a loop"),
         (changes_type, (), "np.sum(y * y)", "type changes"),
         (quiet, (), "with np.errstate", "Move it around"),
         (imports, (), "import math", "Move the import"),
@@ -79,6 +80,12 @@ def test_the_line_and_the_remedy_are_named_once(function, args, line, words):
     assert (warning.filename, result.compiled) == (__file__, False)
     with warnings.catch_warnings(action="error", category=mclib.CompilationWarning):
         mclib.metropolis(function, 0.5, 20, step=1, args=args)
+
+
+def test_a_generator_expression_falls_back_on_a_python_whose_bytecode_is_unknown(monkeypatch):
+    monkeypatch.setattr(pipeline, "_BYTECODES", set())
+    with pytest.warns(mclib.CompilationWarning, match="is a generator.*Make a list"):
+        mclib.metropolis(lambda x: -sum(x * x for _ in range(2)), 0.5, 20, step=1)
 
 
 def test_an_argument_that_cannot_be_held_is_named():

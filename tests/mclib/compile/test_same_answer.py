@@ -14,7 +14,10 @@ import mclib
 from mclib._core.pointwise import integrand
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore::mclib.CompilationWarning", "ignore::mclib.ReliabilityWarning", "ignore::RuntimeWarning"
+    "ignore:the matrix subclass",
+    "ignore::mclib.CompilationWarning",
+    "ignore::mclib.ReliabilityWarning",
+    "ignore::RuntimeWarning",
 )
 
 BYTES = np.array([200, 100, 3], np.uint8)
@@ -434,6 +437,14 @@ def test_rounding_is_not_taken_for_a_fault(rng):
     options = {"step": 0.01, "n_leapfrog": 3, "args": (y,), "check": False, "rng": rng}
     functions = lambda m, y: -np.sum((y - m) ** 2) / 2, lambda m, y: np.sum(y) - len(y) * m
     assert mclib.hmc(*functions, y.mean(), 200, **options).compiled
+
+
+def test_a_gradient_that_is_nan_outside_the_support_stays_compiled(rng):
+    def log_f(x):
+        return -np.sum(x**1.5) / 1.5 if x.min() > 0 else -np.inf
+
+    result = mclib.hmc(log_f, lambda x: -np.sqrt(x), [1, 1], 200, step=0.5, n_leapfrog=4, rng=rng)
+    assert result.compiled and result.divergences
 
 
 def test_infinite_limits_and_signs_stay_compiled(rng):
