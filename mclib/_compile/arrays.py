@@ -113,6 +113,22 @@ def _along_only_axis(reduce: Any, values: np.ndarray, axis: int, setting: Any) -
 _keep_axis = jit(lambda a, axis: a.reshape(-1, 1) if axis % 2 else a.reshape(1, -1))
 
 
+@jit
+def _stacked(rows: Any) -> np.ndarray:
+    table = np.empty((len(rows), len(rows[0])), rows[0].dtype)
+    for i in range(len(rows)):
+        require(len(rows[i]) == table.shape[1], "the arrays in a list differ in length")
+        for j in range(table.shape[1]):
+            table[i, j] = rows[i][j]
+    return table
+
+
+def _is_rows(kind: Any) -> bool:
+    """Whether a type is that of a list or a tuple of vectors."""
+    listed = isinstance(kind, types.List | types.UniTuple)
+    return listed and type(kind.dtype) is types.Array and kind.dtype.ndim == 1
+
+
 def reduction(reduce: Any, native: bool = True, default: Any = 0) -> Macro:
     """The macro for ``reduce(array, ddof)`` of a number, a tuple, an array or one of two axes."""
 
@@ -126,9 +142,11 @@ def reduction(reduce: Any, native: bool = True, default: Any = 0) -> Macro:
         guard_gaps(code, a)
         if _is_scalar(code, a):
             a = code.call(np.full, 1, a)
+        elif _is_rows(kind):
+            a = code.call(_stacked, a)
         else:
             a = code.call(np.array, a) if isinstance(kind, types.BaseTuple) else as_array(code, a)
-        ndim = getattr(kind, "ndim", 1)
+        ndim = 2 if _is_rows(kind) else getattr(kind, "ndim", 1)
         if _is_none(code, axis) and keepdims is False:
             return code.call(reduce, a, ddof)
         if ndim == 1 and keepdims is False:
@@ -159,6 +177,25 @@ _REDUCTIONS = {
 _length = reduction(jit(lambda a, _: math.sqrt(np.sum(np.abs(a * 1.0) ** 2))), native=False)
 
 
+_median = reduction(jit(lambda a, _: np.nan if np.isnan(a).any() else np.median(a)), native=False)
+_stable_order = jit(lambda a: np.argsort(a, kind="mergesort"))
+_untied = jit(lambda a, order: (a[order[:-1]] < a[order[1:]]).all())
+
+
+def _argsort(code: Code, a: Var, *, kind: Var = None) -> Expr:
+    """Only a stable sort says in which order it leaves equal entries."""
+    values = as_array(code, a)
+    order = code.var(code.call(_stable_order, values))
+    if code.constant(kind) not in ("stable", "mergesort"):
+        reason = 'sorted equal entries, whose order numpy leaves open. Give it kind="stable"'
+        code.guard(code.call(_untied, values, order), reason)
+    return order
+
+
+def _argpartition(code: Code, *_: Var, **__: Var) -> None:
+    code.refuse("uses argpartition, whose order numpy leaves open. Use argsort")
+
+
 def _norm(code: Code, x: Var, ord: Var = None, axis: Var = None) -> Expr | None:
     return _length(code, x, axis) if ord is None else None
 
@@ -176,7 +213,9 @@ def _clip(code: Code, a: Var, a_min: Var = None, a_max: Var = None, **named: Var
 
 
 def _array(code: Code, values: Var, /, *rest: Var, **options: Var) -> Expr | None:
-    """``np.array`` of an array."""
+    """``np.array`` of an array, or of several."""
+    if _is_rows(code.type(values)):
+        return code.call(np.asarray, code.call(_stacked, values), *rest, **options)
     if isinstance(code.type(values), types.Array):
         return code.call(np.copy, code.call(np.asarray, values, *rest, **options))
     return None
@@ -328,7 +367,13 @@ def _function(compiled: Any) -> Macro:
 
 
 REDUCING = [getattr(np, name) for name in _REDUCTIONS]
-METHODS: dict[str, Macro] = {**_REDUCTIONS, "dot": _dot, "clip": _clip, "astype": _astype}
+METHODS: dict[str, Macro] = {
+    **_REDUCTIONS,
+    "dot": _dot,
+    "clip": _clip,
+    "astype": _astype,
+    "argsort": _argsort,
+}
 SERIES_METHODS: dict[str, Macro] = {
     **{name: _REDUCTIONS[name] for name in ("sum", "mean", "min", "max", "prod", "any", "all")},
     "var": reduction(_variance, native=False, default=1),
@@ -342,6 +387,9 @@ FUNCTIONS: dict[Any, Macro] = {
     np.dot: _dot,
     np.matmul: lambda code, a, b: code.binary(operator.matmul, a, b),
     np.linalg.norm: _norm,
+    np.median: _median,
+    np.argsort: _argsort,
+    np.argpartition: _argpartition,
     np.clip: _clip,
     np.array: _array,
     np.where: _where,

@@ -214,6 +214,14 @@ def _spent_method(code: Code, expr: Expr) -> Expr | None:
     return code.expression(None) if replaced and not code.is_read(expr) else None
 
 
+def _starred_array(code: Code, expr: Expr) -> None:
+    """numba writes ``f(x, *p)`` as ``f(*(x,) + tuple(p))``, and a tuple has a fixed length."""
+    if expr.op == "call":
+        spread = expr.args if code.constant(expr.func) is tuple else filter(None, [expr.vararg])
+        if any(isinstance(code.type(value), types.Array | types.List) for value in spread):
+            code.refuse("unpacks an array or a list. Write out its entries, as in x[0], x[1]")
+
+
 def _foreign_attribute(code: Code, expr: Expr) -> None:
     """What is left of the attributes of records, lists and Series."""
     if expr.op != "getattr" or not isinstance(
@@ -235,4 +243,4 @@ def _foreign_attribute(code: Code, expr: Expr) -> None:
 
 
 RULES = _spread, _call, _attribute, _operator, _listed_index, _mixed_rows, _spent_method
-CHECKS = (_foreign_attribute,)
+CHECKS = _starred_array, _foreign_attribute

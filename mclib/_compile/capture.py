@@ -8,13 +8,14 @@ import dis
 import enum
 import functools
 import inspect
+import math
 import sys
 from collections.abc import Hashable, Mapping
 from types import CellType, CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
-from numba.extending import is_jitted
+from numba.core.dispatcher import Dispatcher
 
 from mclib._compile.calls import substitute
 from mclib._compile.editing import FAST_MATH, Code, Expr, Var, jit
@@ -28,6 +29,11 @@ _SCALARS = {float, int, bool, complex, str, type(None), np.float64, np.int64}
 _NUMBA_KNOWS = type, int, float, tuple, enum.Enum, BaseException
 
 _copies: dict[Hashable, Any] = {}
+
+
+def is_jitted(value: Any) -> bool:
+    """As numba's function of this name, which imports a module at every call."""
+    return isinstance(value, Dispatcher)
 
 
 def source_of(value: Any) -> FunctionType | None:
@@ -72,8 +78,10 @@ class Capture:
 
     def _callable(self, value: Any) -> Any:
         """Any callable as a compiled function."""
-        if is_jitted(value) or source_of(value):
-            return self._value(value)
+        if source_of(value):
+            return self._function(value)
+        if is_jitted(value):
+            return value
         return self._function(lambda *values: value(*values))
 
     def _member(self, value: Any) -> Any:
@@ -89,7 +97,7 @@ class Capture:
             return value
         if type(value) is np.ndarray or isinstance(value, np.generic):
             return self._numbers(value)
-        if id(value) in self._path:
+        if id(value) in self._path or value is np or value is math:
             return value
         self._path.append(id(value))
         try:
@@ -169,13 +177,16 @@ class Capture:
         return Column(self._numbers(value.to_numpy()), f"{POSITIONS}{number}")
 
     def _object(self, value: Any) -> Record:
-        members, methods = {}, []
+        members, methods, own = {}, [], getattr(value, "__dict__", {})
+        kind = value if isinstance(value, type) else type(value)
         for name in self._wanted():
-            found = inspect.getattr_static(value, name, self) if type(name) is str else self
-            inherited = name not in getattr(value, "__dict__", ())
-            if inherited and source_of(found):
+            inherited = name not in own
+            if type(name) is not str or (inherited and not hasattr(kind, name)):
+                continue
+            found = inspect.getattr_static(value, name, self) if inherited else own[name]
+            if inherited and kind is not value and source_of(found):
                 methods.append((name, self._value(found)))
-            elif isinstance(found, property) and source_of(found.fget):
+            elif inherited and isinstance(found, property) and source_of(found.fget):
                 methods.append((f"get {name}", self._value(found.fget)))
             elif found is not self and name != "__call__" and hasattr(value, name):
                 members[name] = getattr(value, name)

@@ -22,7 +22,8 @@ from mclib._compile.standins import Record
 gammaln, betaln, poch = map(routine, ["gammaln", "betaln", "poch"])
 xlogy, xlog1py, ndtr, log_ndtr = map(routine, ["xlogy", "xlog1py", "ndtr", "log_ndtr"])
 ndtri, stdtr, expit, log_expit = map(routine, ["ndtri", "stdtr", "expit", "log_expit"])
-gammainc, gammaincc, betainc = map(routine, ["gammainc", "gammaincc", "betainc"])
+gammainc, gammaincc = map(routine, ["gammainc", "gammaincc"])
+betainc, betaincc = map(routine, ["betainc", "betaincc"])
 _LOG_ROOT = log(2 * pi) / 2
 
 
@@ -67,7 +68,7 @@ _LAWS = {
     "beta": _Law(
         lambda z, a, b: xlog1py(b - 1, -z) + xlogy(a - 1, z) - betaln(a, b),
         lambda z, a, b: betainc(a, b, z),
-        lambda z, a, b: betainc(b, a, 1 - z),
+        lambda z, a, b: betaincc(a, b, z),
     ),
     "expon": _Law(
         lambda z: -z, lambda z: -math.expm1(-z), lambda z: math.exp(-z), logsf=lambda z: -z

@@ -220,8 +220,14 @@ def guard_range(code: Code, value: Var, dtype: np.dtype) -> None:
         code.guard(code.call(_BETWEEN, value, low, high), reason)
 
 
+_NO_TIE = jit(lambda x, digits: not abs(x * 10.0**digits % 1 - 0.5) < 1e-6)
+
+
 def _conversions(code: Code, expr: Expr) -> None:
     function, values = operands(code, expr)
+    if function is round and len(values) == 2 and not _is_numpys(code, values[0]):
+        reason = "rounded a half, which Python and numpy do differently. Use np.round"
+        code.guard(code.call(_NO_TIE, *values), reason)
     if isinstance(function, type) and issubclass(function, np.integer) and len(values) == 1:
         guard_range(code, values[0], np.dtype(function))
 

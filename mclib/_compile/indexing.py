@@ -41,13 +41,17 @@ def guard(code: Code) -> None:
 
 def _subscript(code: Code, owner: Var, node: Any) -> None:
     """numba checks neither the length of a mask nor an index of ``.flat``."""
-    index = node.index if isinstance(node.index, ir.Var) else node.index_var
+    field = "index" if isinstance(node.index, ir.Var) else "index_var"
+    index = getattr(node, field)
     kind = code.type(owner)
     if isinstance(kind, types.NumpyFlatType):
         code.refuse("indexes .flat, which compiled code does not check. Use .ravel()")
     if index is None or not isinstance(kind, types.Array):
         return
     key = code.type(index)
+    if isinstance(key, types.List):  # ``x[[i, j]] = ...``
+        index, key = code.var(code.call(np.array, index)), key.dtype[::1]
+        setattr(node, field, index)
     if getattr(kind, "origin", "") == POSITIONS and isinstance(key, types.Integer):
         reason = "looked up a negative label of a Series. Use .iloc or .to_numpy()"
         code.guard(code.binary(operator.ge, index, 0), reason)

@@ -5,6 +5,7 @@ A reason completes the sentence "It was not compiled because ...".
 
 import linecache
 import re
+import traceback
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -14,13 +15,15 @@ from numba.core.errors import TypingError
 
 WRITES = "writes to an array that it did not make"
 PRINTS = "prints. Take out the print when you have finished debugging"
-_COPY = f"{WRITES}. Write to a copy of it"
 _NUMPY = "Write it with numpy's functions or with a loop"
 _NOT_A_TYPE = r"(?:readonly |reflected |unaligned )?([A-Za-z_][\w.]*)"
 
 # What numba's messages mean. The first pattern that is found counts.
 _MEANINGS = {
-    r"setitem\(readonly |^'NoneType' object has no attribute 'args'": _COPY,
+    r"setitem\(readonly ": f"{WRITES}. Write to a copy of it",
+    r"^'NoneType' object has no attribute 'args'": (
+        f"{WRITES}, or puts floats into one of integers. Write x = x + y for x += y"
+    ),
     r"Unknown attribute '(\w+)' of type Module\(<module '([\w.]+)'": (
         f"uses {{1}}.{{0}}, which has no compiled version. {_NUMPY}"
     ),
@@ -77,6 +80,9 @@ def explain(error: Exception, file: str, line: int) -> str:
     name = re.escape(Path(file).name)
     if place := re.search(rf'{name}(?:", line | \()(\d+)', text):
         line = int(place[1])
+    for frame, _ in traceback.walk_tb(error.__traceback__):  # where numba's typing itself crashed
+        if (where := getattr(frame.f_locals.get("constraint"), "loc", None)) and not place:
+            line = where.line if where.filename == file else line
     for pattern, meaning in _MEANINGS.items():
         if found := re.search(pattern, text):
             return at_line(file, line, meaning.format(*map(_plainly, found.groups())))

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import time
 import warnings
 from collections import Counter
 from collections.abc import Callable, Hashable
@@ -24,6 +25,7 @@ from mclib.debugging import compiling
 from mclib.exceptions import CompilationWarning, warn
 
 _SMALL_JOB = 1000  # calls that Python finishes long before numba could compile
+_ALLOWANCE = 0.1  # of the time to compile a function, up to a second, goes on replaying it
 _KEPT = 512  # compiled functions remembered
 _ROUNDING, _SINGLE_ROUNDING = 1e-8, 1e-4  # how far from Python's a result may be, relatively
 
@@ -64,11 +66,11 @@ def callback(
     python = Interpreter(functools.partial(adapter, plain, data), name, forbidden)
     if not compiling.get():
         return Callback(takes, 0, [], python, forbidden, data)
-    place = next((i for i, member in enumerate(data) if isinstance(member, Arguments)), len(data))
+    place = [*map(type, data), Arguments].index(Arguments)
     words: list[int] = []
     try:
         capture = Capture(function, data[place] if place < len(data) else ())
-        translated = tuple(capture.args if i == place else v for i, v in enumerate(data))
+        translated = (*data[:place], capture.args, *data[place + 1 :])[: len(data)]
         _check_args(capture.args)
         kinds = packed_type(pack(translated, words, readonly=True)), *takes
         code = _compile(function, capture.function, adapter, kinds, calls)
@@ -83,7 +85,7 @@ def callback(
     tolerance = 0 if capture.theirs else _SINGLE_ROUNDING if capture.single else _ROUNDING
     replayer = Replayer(python, code, tolerance)
     result = Callback(takes, code.address, words, replayer, forbidden, (code, translated))
-    replayer.watch(result, at_least_once=calls >= _SMALL_JOB)
+    replayer.watch(result, at_least_once=calls >= _SMALL_JOB and bool(capture.args))
     current.watched.append(replayer)
     return result
 
@@ -134,26 +136,29 @@ def _compile(
     function: Any, native: Any, adapter: Any, kinds: tuple[Any, ...], calls: float
 ) -> Compiled:
     key = native, adapter, kinds
-    if key not in _compiled:
+    if (known := _compiled.get(key)) is None:
         definition = _identity(function), adapter, kinds
         if calls < _SMALL_JOB and _compilations[definition] >= 2:
             return Compiled(failure="the values that it captures keep changing. Pass them in args")
         _compilations[definition] += 1
         if len(_compiled) >= _KEPT:
             del _compiled[next(iter(_compiled))]
-        _compiled[key] = _attempt(native, adapter, kinds)
-        if WRITES in _compiled[key].failure:  # perhaps to its state, of which it may have a copy
+        known = _attempt(native, adapter, kinds)
+        if WRITES in known.failure:  # perhaps to its state, of which it may have a copy
             space = adapter.__globals__ | {"view": copied}
-            _compiled[key] = _attempt(native, FunctionType(adapter.__code__, space), kinds)
-    return _compiled[key]
+            known = _attempt(native, FunctionType(adapter.__code__, space), kinds)
+        _compiled[key] = known
+    return known
 
 
 def _attempt(native: Any, adapter: Any, kinds: tuple[Any, ...]) -> Compiled:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", numba.NumbaWarning)
-            whole = jit(adapter)
-            return Compiled(entry_point(whole, (numba.typeof(native), *kinds)), (whole, native))
+            began, whole = time.thread_time(), jit(adapter)
+            address = entry_point(whole, (numba.typeof(native), *kinds))
+        allowance = _ALLOWANCE * min(time.thread_time() - began, 1.0)
+        return Compiled(address, (whole, native), credit=allowance)
     except Exception as error:  # numba refuses code with errors of many classes
         source = native.py_func.__code__
         return Compiled(failure=explain(error, source.co_filename, source.co_firstlineno))

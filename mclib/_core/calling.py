@@ -76,16 +76,13 @@ class Callback:
         """Send the calls to Python although there is compiled code, or stop doing so."""
         self._words[_CODE] = 0 if to_python else self._code
 
-    def handles(self) -> tuple["Callback", "Callback"]:
-        """This callback, and one that is never diverted, for its Python side to hold.
-
-        They own nothing, since a cycle of references would keep the user's data alive.
-        """
-        same, direct = copy.copy(self), copy.copy(self)
-        same._owners = direct._owners = None
-        direct._words = self._words[:]
-        direct.address = direct._words.buffer_info()[0]
-        return same, direct
+    def direct(self) -> "Callback":
+        """A copy that is never diverted. It owns nothing, so the original must be kept alive."""
+        twin = copy.copy(self)
+        twin._owners, twin._words = None, self._words[:]
+        twin.address = twin._words.buffer_info()[0]
+        twin.divert(False)
+        return twin
 
 
 def addresses(callbacks: Sequence[Callback]) -> np.ndarray:

@@ -20,6 +20,7 @@ from mclib._compile.standins import Column, Record, RecordType
 from mclib._core.checks import Arguments
 
 WORD = ir.IntType(64)
+_FLOATS = float, np.floating
 
 
 class Packed(types.Type):
@@ -38,6 +39,9 @@ def pack(value: Any, words: list[int], readonly: bool = False) -> Any:
 
     A layout is a plain key that `packed_type` turns into a numba type, which is slow to make.
     """
+    if isinstance(value, _FLOATS):
+        words.append(bits(value))
+        return "float64"
     if isinstance(value, tuple):
         kind = type(value) if hasattr(value, "_fields") else tuple
         readonly = readonly or isinstance(value, Arguments)
@@ -46,9 +50,6 @@ def pack(value: Any, words: list[int], readonly: bool = False) -> Any:
         words += [value.ctypes.data, *value.shape, *value.strides]
         order = "C" if value.flags.c_contiguous else "F" if value.flags.f_contiguous else "A"
         return np.ndarray, value.dtype, value.ndim, order, readonly or not value.flags.writeable
-    if isinstance(value, float | np.floating):
-        words.append(bits(value))
-        return "float64"
     if isinstance(value, int | np.integer | np.bool_) and abs(int(value)) < 2**63:
         words.append(int(value))
         return "boolean" if isinstance(value, bool | np.bool_) else np.result_type(value).name

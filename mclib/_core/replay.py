@@ -3,6 +3,7 @@
 import contextlib
 import math
 import time
+import weakref
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -13,10 +14,9 @@ from mclib._compile.reasons import UnfaithfulError
 from mclib._core.adapters import MalformedError
 from mclib._core.calling import NOT_RUN, RAISED, Callback
 
-_ALLOWANCE = 0.06  # seconds of replays for new code, which took longer than that to compile
 _SHARE = 0.01  # of a run's time that pays for more
 _BURST = 200  # calls replayed in a row
-_SPARE = 0.002  # seconds of credit that are worth extra pauses in a run
+_SPARE = 0.001  # seconds of credit that are worth extra pauses in a run
 _CHEAP = 0.01  # seconds for a replay that a run can always afford once
 _NUDGE = 1e-11  # a change in the input, well above its rounding
 
@@ -34,11 +34,11 @@ class Compiled:
     address: int = 0
     owners: Any = None  # of the machine code
     failure: str = ""
-    credit: float = _ALLOWANCE
+    credit: float = 0.0  # seconds that may be spent on replays
     cost: float = 0.0  # of the last replay
 
 
-@dataclass(frozen=True)
+@dataclass
 class Interpreter:
     """What a kernel calls when there is no compiled code. `python(*values)` is the adapter."""
 
@@ -81,10 +81,11 @@ class Replayer:
         self.failed = self.doubtful = False
         self.spoiled = False  # it raised where Python has an answer, which no caller may pass over
         self._left, self._floor = 0, 0.0
+        self._direct: Callback | None = None
 
     def watch(self, callback: Callback, at_least_once: bool) -> None:
         """Take charge of a callback, whose Python side this is."""
-        self._callback, self._direct = callback.handles()
+        self._callback = weakref.ref(callback)  # a cycle would keep the user's data alive
         if at_least_once and self.code.cost < _CHEAP:
             self.code.credit = max(self.code.credit, 1e-9)
         self.arm(0.0)
@@ -92,10 +93,12 @@ class Replayer:
     def arm(self, seconds: float) -> bool:
         """Earn a share of `seconds`, and spend a little on the next calls. True if much is left."""
         self.code.credit += _SHARE * seconds
-        if self._tolerance and self.code.credit > 0:
-            self._left, self._floor = _BURST, self.code.credit * 0.92
-            self._callback.divert(True)
-        return bool(self._tolerance) and self.code.credit > _SPARE
+        if not (self._tolerance and self.code.credit > 0 and (callback := self._callback())):
+            return False
+        self._direct = self._direct or callback.direct()
+        self._left, self._floor = _BURST, self.code.credit * 0.92
+        callback.divert(True)
+        return self.code.credit > _SPARE
 
     def __call__(self, result: float, *values: Any) -> float:
         if result == NOT_RUN:
@@ -122,6 +125,7 @@ class Replayer:
         began, before = time.thread_time(), _copies(values)
         states = [stream.state for stream in _streams(values)]
         expected = self._reference(values)
+        assert self._direct
         result = self._direct(*values)
         found = _outcome(result, values)
         if expected is not None and (apart := self._apart(found, expected)).any():
@@ -132,11 +136,12 @@ class Replayer:
                     apart &= near is None or ~(abs(found - expected) <= 10 * abs(near - expected))
             if apart.any():
                 self._disagree(found[apart][0], expected[apart][0], before)
-        self.code.cost = time.thread_time() - began
+        # The first replay is free, since it may have had to import modules or compile a kernel.
+        self.code.cost = max(time.thread_time() - began if self.code.cost else 0.0, 1e-6)
         self.code.credit -= self.code.cost
         self._left -= 1
-        if self._left <= 0 or self.code.credit <= self._floor:
-            self._callback.divert(False)
+        if (self._left <= 0 or self.code.credit <= self._floor) and (callback := self._callback()):
+            callback.divert(False)
         return result
 
     def _reference(self, values: Values, nudge: float = 0.0) -> np.ndarray | None:
@@ -161,7 +166,7 @@ class Replayer:
         self.failed = True
         self.code.failure = (
             f"compiled code gave {found:.12g} where Python gives {expected:.12g}, at "
-            f"{_point(values)}. Write it with floats and plain numpy arrays"
+            f"{_point(values)}. Write it with plain numpy arrays of float64"
         )
         raise UnfaithfulError(self.code.failure)
 

@@ -36,6 +36,9 @@ def run(
     Unless `steady`, the pieces depend on the clock, so a job must give the same result however it
     is cut. A job that returns ``True`` is finished early. `threads` may be None for all cores.
     """
+    if callable(jobs) and n == 1:  # one draw inside a user's own loop
+        jobs(0, 1)
+        return
     active = [jobs] if callable(jobs) else list(jobs)
     workers = min(len(active), cores() if threads is None else checks.count(threads, "threads"))
     began = time.perf_counter()

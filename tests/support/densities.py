@@ -196,6 +196,12 @@ DENSITIES = {
     "rows of two types": (lambda x: -x @ np.array([[1, 0], [x[0], 2]]) @ x, V, ()),
     "weighted logsumexp": (lambda x: logsumexp(-x * x, b=[0.3, 0.7]), V, ()),
     "indicator": (lambda x: float(x > 0) - expit(x < 1) - x * x, 0.3, ()),
+    "list of vectors": (
+        lambda m: logsumexp([norm.logpdf(Y, m[0]), norm.logpdf(Y, m[1])], axis=0).sum(),
+        V,
+        (),
+    ),
+    "array of vectors": (lambda x: -np.sum(np.array([x, x * x]) ** 2), V, ()),
     "strict zip": (lambda x: -sum((a - b) ** 2 for a, b in zip(x, V, strict=True)), V, ()),
     "frozen inside": (lambda x: stats.multivariate_normal(mean=V, cov=COV).logpdf(x), V, ()),
 }

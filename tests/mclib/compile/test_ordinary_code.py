@@ -32,7 +32,7 @@ def flip(x, rng):
 
 def swap(x, rng):
     i, j = rng.choice(len(x), size=2, replace=False)
-    x[i], x[j] = x[j], x[i]
+    x[[i, j]] = x[[j, i]]
     return x, 0.0
 
 

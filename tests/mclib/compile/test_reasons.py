@@ -30,6 +30,13 @@ def changes_type(x):
     return -np.sum(y * y)
 
 
+def adds_in_place(x):
+    counts = np.zeros(2, np.int64)
+    if x > 1e9:
+        counts += x
+    return -x * x
+
+
 def quiet(x):
     with np.errstate(all="ignore"):
         return -x * x
@@ -63,6 +70,8 @@ def writes(x, work):
         (lambda x, k: -x * x * 2 ** (k - 3), (1,), "k - 3", r"negative power.*2\.0 \*\* k"),
         (lambda x: -x * x + 0 * stats.norm.rvs(), (), "rvs", "Use a method of rng"),
         (lambda x: -x * x * SMALL.max(initial=1), (), "initial", "an option.*with a loop"),
+        (lambda x, p: stats.norm.logpdf(x, *p), (np.ones(2),), "*p", "Write out its entries"),
+        (adds_in_place, (), "counts += x", "floats into one of integers"),
         (changes_type, (), "np.sum(y * y)", "type changes"),
         (quiet, (), "with np.errstate", "Move it around"),
         (imports, (), "import math", "Move the import"),

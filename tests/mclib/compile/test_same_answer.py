@@ -149,6 +149,11 @@ DIFFERENT = {
     "type": lambda k: k * isinstance(LIST, list),
     "among labels": lambda k: k - 9 in SERIES,
     "skipped NaN, compared": lambda k: np.max(np.log(SERIES + 7.5 - k)) > 0,
+    "median of NaN": lambda k: np.isnan(np.median(np.sqrt(np.arange(8.0, 13) - k))),
+    "order of ties": lambda k: np.argsort(np.arange(40) * (k < 9))[3],
+    "stable order": lambda k: (np.arange(40) % (k + 1)).argsort(kind="stable")[3],
+    "rounded half": lambda k: round(2.675 * int(k > 8), 2),
+    "far tail of a beta": lambda k: np.log(stats.beta.sf(1e-18 * (k + 1), 1, 1e19)),
     "keyword after a star": lambda k: shifted(k, k),
 }
 RAISING = {
