@@ -47,7 +47,8 @@ def dynamic_doubts(
     if found.iterations < min(_FEW, n / 10):
         yield (
             f"{found.iterations:.1f} of a typical run's {n} iterations carry its weight, because "
-            "the total weight drifts or leaps: lengthen burn_in, raise size, or take smaller steps"
+            "the total weight drifts or leaps: lengthen burn_in (or, for mcdwis, warm_up), raise "
+            "size, or take smaller steps"
         )
     if found.lost > _MANY_LOST:
         yield (
