@@ -32,10 +32,11 @@ def _holds(outer: Any, inner: Any) -> bool:
 def guard(code: Code) -> None:
     """Check each subscript, and each value that is stored through one."""
     for statement in code.statements():
+        expr: Expr = getattr(statement, "value", None)
         if isinstance(statement, _WRITING):
             _subscript(code, statement.target, statement)
             _store(code, statement.target, statement.value)
-        elif getattr(expr := getattr(statement, "value", None), "op", "") in _READING:
+        elif getattr(expr, "op", "") in _READING:
             _subscript(code, expr.value, expr)
 
 

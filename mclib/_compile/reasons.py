@@ -14,6 +14,7 @@ import numpy as np
 from numba.core.errors import TypingError
 
 WRITES = "writes to an array that it did not make"
+RETURNS = "returns what compiled code cannot take"
 PRINTS = "prints. Take out the print when you have finished debugging"
 _NUMPY = "Write it with numpy's functions or with a loop"
 _NOT_A_TYPE = r"(?:readonly |reflected |unaligned )?([A-Za-z_][\w.]*)"
@@ -23,6 +24,9 @@ _MEANINGS = {
     r"setitem\(readonly ": f"{WRITES}. Write to a copy of it",
     r"^'NoneType' object has no attribute 'args'": (
         f"{WRITES}, or puts floats into one of integers. Write x = x + y for x += y"
+    ),
+    r">>> (?:pair|number|store)\((?:array\(\w+, 1d, C\), )?(.*)\)\n": (
+        f"{RETURNS} ({{0}}). Return numbers or arrays, in one form on every path"
     ),
     r"Unknown attribute '(\w+)' of type Module\(<module '([\w.]+)'": (
         f"uses {{1}}.{{0}}, which has no compiled version. {_NUMPY}"

@@ -33,7 +33,7 @@ def loosen(code: Code) -> None:
     """Free the additions to each total, and the arithmetic written in their terms."""
     chosen: set[int] = set()
     for statement in code.statements():
-        expr = getattr(statement, "value", None)
+        expr: Expr = getattr(statement, "value", None)
         if _adds(code, expr) and any(found is expr for found in _earlier(code, expr.lhs, set())):
             chosen.update(map(id, _terms(code, expr)))
 

@@ -14,7 +14,7 @@ from numba.core import types
 
 from mclib._compile.capture import Capture, is_translated, source_of
 from mclib._compile.editing import jit
-from mclib._compile.reasons import WRITES, explain, unusable
+from mclib._compile.reasons import RETURNS, WRITES, explain, unusable
 from mclib._core.adapters import copied
 from mclib._core.calling import Callback, entry_point
 from mclib._core.checks import Arguments
@@ -79,7 +79,8 @@ def callback(
     current = attempt.get() or Attempt()
     if failure := code.failure or current.barred.get(code):
         say = functools.partial(_warn_once, function, name, failure)
-        current.postponed.append(say) if code in current.doubtful else say()
+        may_raise = code in current.doubtful or (RETURNS in failure and current is attempt.get())
+        current.postponed.append(say) if may_raise else say()  # an error would say it better
         return Callback(takes, 0, [], python, forbidden, data)
     # What its author gave to numba means what numba makes of it, and is not replayed.
     tolerance = 0 if capture.theirs else _SINGLE_ROUNDING if capture.single else _ROUNDING

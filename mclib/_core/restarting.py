@@ -29,7 +29,7 @@ class Attempt:
     def bar(self, error: Exception) -> bool:
         """Bar the compiled functions that are behind an error. Return whether there are any."""
         failed = [watch for watch in self.watched if watch.failed]
-        raised = f"compiled code raised {error!r}, and Python does not"
+        raised = f"compiled code raised {error!r}, and Python does not. Test for that case with if"
         for watch in failed:
             self.barred[watch.code] = str(error) if type(error) is UnfaithfulError else raised
             if watch.doubtful:

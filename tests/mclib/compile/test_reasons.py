@@ -97,6 +97,12 @@ def test_a_generator_expression_falls_back_on_a_python_whose_bytecode_is_unknown
         mclib.metropolis(lambda x: -sum(x * x for _ in range(2)), 0.5, 20, step=1)
 
 
+@pytest.mark.filterwarnings("error::mclib.CompilationWarning")
+def test_a_result_of_the_wrong_form_is_an_error_without_a_warning():
+    with pytest.raises(ValueError, match="must return the pair"):
+        mclib.metropolis(lambda x: -x @ x, [0.5], 20, proposal=lambda x, rng: x + rng.normal())
+
+
 def test_an_argument_that_cannot_be_held_is_named():
     with pytest.warns(mclib.CompilationWarning, match=r"args\[1\], a set.*in an array"):
         mclib.metropolis(lambda x, a, b: -x * x, 0.5, 20, step=1, args=(1, {2}))
