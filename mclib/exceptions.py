@@ -8,7 +8,10 @@ __all__ = ["CompilationWarning", "ReliabilityWarning"]
 
 
 class CompilationWarning(UserWarning):
-    """A function could not be compiled, so it runs as ordinary Python: rightly, but slowly."""
+    """A function could not be compiled, so it runs as ordinary Python: rightly, but slowly.
+
+    It is also given if compiled code overflowed where Python would have raised an error.
+    """
 
 
 class ReliabilityWarning(UserWarning):

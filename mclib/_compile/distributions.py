@@ -24,6 +24,8 @@ xlogy, xlog1py, ndtr, log_ndtr = map(routine, ["xlogy", "xlog1py", "ndtr", "log_
 ndtri, stdtr, expit, log_expit = map(routine, ["ndtri", "stdtr", "expit", "log_expit"])
 gammainc, gammaincc = map(routine, ["gammainc", "gammaincc"])
 betainc, betaincc = map(routine, ["betainc", "betaincc"])
+_SIZES = "multivariate_normal was given x, mean and cov of different sizes. Use norm in 1-d"
+_SINGULAR = "multivariate_normal was given a cov that is nearly singular. Rescale the coordinates"
 _LOG_ROOT = log(2 * pi) / 2
 
 
@@ -175,7 +177,7 @@ def _univariate(name: str, method: str) -> Macro:
 def _normal_rows(x: np.ndarray, mean: np.ndarray, cov: np.ndarray) -> np.ndarray:
     """The log-density at each row. scipy reads only the lower triangle, as this does."""
     d = len(mean)
-    require(x.shape[1] == d and cov.shape == (d, d), "a mean and a covariance differ in size")
+    require(x.shape[1] == d and cov.shape == (d, d), _SIZES)
     root, z, out = np.zeros((d, d)), np.empty(d), np.full(len(x), -d * _LOG_ROOT)
     for i in range(d):
         for j in range(i + 1):
@@ -183,7 +185,7 @@ def _normal_rows(x: np.ndarray, mean: np.ndarray, cov: np.ndarray) -> np.ndarray
             for k in range(j):
                 rest -= root[i, k] * root[j, k]
             root[i, j] = rest / root[j, j] if j < i else math.sqrt(rest)
-        require(root[i, i] ** 2 > 1e-9 * np.trace(cov), "a covariance is singular, or nearly")
+        require(root[i, i] ** 2 > 1e-9 * np.trace(cov), _SINGULAR)
     for row in range(len(x)):
         for i in range(d):
             rest = (x[row, i] - mean[i]) * 1.0

@@ -15,7 +15,9 @@ from numba.core import types
 from mclib._compile.arrays import as_array
 from mclib._compile.editing import Code, Expr, Macro, Var, jit, require
 
-_BAD = "a distribution was given a parameter that it does not allow, or an extreme one"
+_BAD = "a method of rng was given a parameter that only numpy can handle. Keep it from extremes"
+_CROWDED = "rng.choice took over a fiftieth of more than 10,000. Use rng.permutation(n)[:size]"
+_INDEFINITE = "rng.multivariate_normal was given a cov that is not positive semi-definite. Check it"
 
 # Each method's draw, and the parameters that it allows. Where numba's draws go wrong at extremes
 # (its beta rejects those that underflow), these are left to numpy too.
@@ -158,7 +160,7 @@ def _weighted(rng: Any, n: int, size: Any, p: np.ndarray) -> Any:
 @jit
 def _distinct(rng: Any, n: int, size: int) -> np.ndarray:
     """Floyd's sample, shuffled. From more than 10,000 numpy may choose in another way."""
-    require(0 <= size <= n and (n <= 10_000 or size <= n // 50), "choice takes too many of many")
+    require(0 <= size <= n and (n <= 10_000 or size <= n // 50), _CROWDED)
     chosen = np.empty(size, np.int64)
     for i in range(size):
         k = rng.integers(0, n - size + i + 1)
@@ -195,7 +197,7 @@ def _multivariate_normal(rng: Any, mean: np.ndarray, cov: np.ndarray, size: int)
     require(cov.shape == (len(mean), len(mean)), _BAD)
     z = rng.standard_normal((size, len(mean)))
     u, s, vh = np.linalg.svd(cov * 1.0)
-    require(np.abs(vh.T * s @ vh - cov).max() <= 1e-8 * (1 + s[0]), "a covariance is not valid")
+    require(np.abs(vh.T * s @ vh - cov).max() <= 1e-8 * (1 + s[0]), _INDEFINITE)
     return mean + z @ (u * np.sqrt(s)).T
 
 
@@ -207,7 +209,7 @@ def _correlated(code: Code, rng: Var, mean: Var, cov: Var, size: Var = None) -> 
 
 @jit
 def _dirichlet(rng: Any, alpha: np.ndarray) -> np.ndarray:
-    require(alpha.min() >= 0 and alpha.max() >= 0.1, "dirichlet has no parameter above 0.1")
+    require(alpha.min() >= 0 and alpha.max() >= 0.1, _BAD)
     shares = np.array([rng.standard_gamma(a) for a in alpha])
     return shares * (1 / shares.sum())
 

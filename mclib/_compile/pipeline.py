@@ -12,7 +12,7 @@ from numba.core import compiler, ir, untyped_passes
 from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.extending import is_jitted
 
-from mclib._compile import calls, hazards, indexing, summing, unbound
+from mclib._compile import calls, hazards, indexing, overflows, summing, unbound
 from mclib._compile.editing import Code, Rule, jit
 from mclib._compile.reasons import Refusal, at_line, explain
 
@@ -75,6 +75,7 @@ class _Translate(FunctionPass):
         for rules in calls.RULES, hazards.REPAIRS:
             _settle(code, rules)
         code.rewrite(*calls.CHECKS, *hazards.CHECKS, *indexing.CHECKS)
+        code.rewrite(overflows.watch)
         indexing.guard(code)
         summing.loosen(code)
         return True

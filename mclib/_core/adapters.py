@@ -162,8 +162,13 @@ def _store(out: Any, value: Any) -> Any:
     def from_table(out: Any, value: Any) -> float:
         return store(out, value.ravel())
 
+    def from_mixture(out: Any, value: Any) -> float:
+        return store(out, np.array(value))
+
     if isinstance(value, _REAL):
         return from_scalar
+    if isinstance(value, types.Tuple):
+        return from_mixture
     if getattr(value, "ndim", 1) != 1:
         return from_table
     return from_strided if getattr(value, "layout", "C") != "C" else from_sequence

@@ -11,8 +11,10 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any, TypeVar, cast
 
+from mclib._compile import overflows
 from mclib._compile.reasons import UnfaithfulError
 from mclib._core.streams import generator
+from mclib.exceptions import CompilationWarning, warn
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -66,6 +68,9 @@ def restartable(function: F) -> F:
         finally:
             attempt.reset(token)
             current.watched.clear()
+            overflow = overflows.take()
+        if overflow:
+            warn(f"In your function, {overflow}.", CompilationWarning)
         for say in current.postponed:
             say()
         return result

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mclib._compile import overflows
 from mclib._core import checks
 from mclib._core.calling import Callback
 from mclib._core.states import Space
@@ -71,6 +72,8 @@ def _difference(log_f: Callback, x: np.ndarray, log_q: float) -> float:
         return log_f(x) - log_q - 1e-14 * abs(log_q)
     except (ValueError, ArithmeticError):  # a formula may overflow far beyond any draw
         return -math.inf
+    finally:
+        overflows.take()
 
 
 def _rays(d: int) -> np.ndarray:

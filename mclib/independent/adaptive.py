@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mclib._compile import overflows
 from mclib._core import checks
 from mclib._core.calling import Callback
 from mclib._core.kernels import kernel
@@ -121,6 +122,7 @@ def _inspect_tails(log_f: Callback, slope: Callback, memory: np.ndarray) -> None
             raise
         except (ValueError, ArithmeticError):
             pass  # a formula may overflow out there; if it matters, a draw will meet it again
+    overflows.take()
 
 
 @restartable

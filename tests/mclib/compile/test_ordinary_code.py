@@ -122,6 +122,12 @@ def test_special_functions_are_scipys(rng, no_replay):
     np.testing.assert_allclose(integrand(specials, points), list(map(specials, points)), rtol=1e-12)
 
 
+def test_an_integrand_may_return_numbers_of_several_types(rng):
+    points = rng.normal(size=600)
+    expected = np.column_stack([points, points > 0, np.ones(600)])
+    np.testing.assert_array_equal(integrand(lambda x: (x, x > 0, 1), points), expected)
+
+
 def test_changed_members_are_seen_and_new_data_in_args_need_no_new_code():
     def function(x, d):
         return -x * d["y"].sum() - settings["shift"][0]

@@ -1,5 +1,6 @@
 """What falls back names its line and a remedy, and the debugging switch runs plain Python."""
 
+import math
 import re
 import warnings
 
@@ -43,9 +44,9 @@ def quiet(x):
 
 
 def imports(x):
-    import math
+    import cmath
 
-    return -math.fabs(x)
+    return -cmath.polar(x)[0]
 
 
 def writes(x, work):
@@ -74,7 +75,7 @@ def writes(x, work):
         (adds_in_place, (), "counts += x", "floats into one of integers"),
         (changes_type, (), "np.sum(y * y)", "type changes"),
         (quiet, (), "with np.errstate", "Move it around"),
-        (imports, (), "import math", "Move the import"),
+        (imports, (), "import cmath", "Move the import"),
         (writes, (np.zeros(1),), "work[0] = x", "Write to a copy"),
     ],
 )
@@ -101,6 +102,17 @@ def test_a_generator_expression_falls_back_on_a_python_whose_bytecode_is_unknown
 def test_a_result_of_the_wrong_form_is_an_error_without_a_warning():
     with pytest.raises(ValueError, match="must return the pair"):
         mclib.metropolis(lambda x: -x @ x, [0.5], 20, proposal=lambda x, rng: x + rng.normal())
+
+
+@pytest.mark.filterwarnings("error::mclib.CompilationWarning")
+def test_an_overflow_that_python_would_raise_is_told_for_the_run_that_met_it():
+    def log_f(x, sd):
+        return -((x / sd) ** 2) / 2 - math.log(1 + math.exp(x)) / 1000
+
+    with pytest.warns(mclib.CompilationWarning, match=r"line \d+.*math.exp.*np.logaddexp"):
+        assert mclib.metropolis(log_f, 0.0, 500, step=2000.0, args=(1e3,), rng=1).compiled
+    mclib.metropolis(log_f, 0.0, 500, step=2.0, args=(1.0,), rng=1)
+    mclib.adaptive_rejection(lambda x: x / 99 - math.exp(9 * x), 100, rng=1)  # which looks far out
 
 
 def test_an_argument_that_cannot_be_held_is_named():

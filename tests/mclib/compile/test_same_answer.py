@@ -15,6 +15,7 @@ from mclib._core.pointwise import integrand
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:the matrix subclass",
+    "ignore:Bitwise inversion",
     "ignore::mclib.CompilationWarning",
     "ignore::mclib.ReliabilityWarning",
     "ignore::RuntimeWarning",
