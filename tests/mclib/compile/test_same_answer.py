@@ -14,7 +14,10 @@ import mclib
 from mclib._core.pointwise import integrand
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore::mclib.CompilationWarning", "ignore::mclib.ReliabilityWarning", "ignore::RuntimeWarning"
+    "ignore:the matrix subclass",
+    "ignore::mclib.CompilationWarning",
+    "ignore::mclib.ReliabilityWarning",
+    "ignore::RuntimeWarning",
 )
 
 BYTES = np.array([200, 100, 3], np.uint8)
@@ -146,6 +149,11 @@ DIFFERENT = {
     "type": lambda k: k * isinstance(LIST, list),
     "among labels": lambda k: k - 9 in SERIES,
     "skipped NaN, compared": lambda k: np.max(np.log(SERIES + 7.5 - k)) > 0,
+    "median of NaN": lambda k: np.isnan(np.median(np.sqrt(np.arange(8.0, 13) - k))),
+    "order of ties": lambda k: np.argsort(np.arange(40) * (k < 9))[3],
+    "stable order": lambda k: (np.arange(40) % (k + 1)).argsort(kind="stable")[3],
+    "rounded half": lambda k: round(2.675 * int(k > 8), 2),
+    "far tail of a beta": lambda k: np.log(stats.beta.sf(1e-18 * (k + 1), 1, 1e19)),
     "keyword after a star": lambda k: shifted(k, k),
 }
 RAISING = {
@@ -434,6 +442,14 @@ def test_rounding_is_not_taken_for_a_fault(rng):
     options = {"step": 0.01, "n_leapfrog": 3, "args": (y,), "check": False, "rng": rng}
     functions = lambda m, y: -np.sum((y - m) ** 2) / 2, lambda m, y: np.sum(y) - len(y) * m
     assert mclib.hmc(*functions, y.mean(), 200, **options).compiled
+
+
+def test_a_gradient_that_is_nan_outside_the_support_stays_compiled(rng):
+    def log_f(x):
+        return -np.sum(x**1.5) / 1.5 if x.min() > 0 else -np.inf
+
+    result = mclib.hmc(log_f, lambda x: -np.sqrt(x), [1, 1], 200, step=0.5, n_leapfrog=4, rng=rng)
+    assert result.compiled and result.divergences
 
 
 def test_infinite_limits_and_signs_stay_compiled(rng):
