@@ -226,7 +226,9 @@ class WeightedSample:
         total = self._total(terms)
         error = np.where(values.any(axis=0), total.standard_error, np.inf)
         estimate = self._times_evidence(Estimate(total.value, error, total.degrees_of_freedom))
-        report([self._tail_doubt(terms, "weighted values")], self)
+        few = np.any(np.abs(terms).sum(axis=0) <= math.sqrt(10) * _norm(terms))
+        collapse = self._degeneracy() if few else ""
+        report([collapse, self._tail_doubt(terms, "weighted values")], self)
         return estimate
 
     def resample(

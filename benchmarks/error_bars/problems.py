@@ -74,6 +74,8 @@ def weights() -> Iterator[Problem]:
     yield Problem("E Z² by t₅", EASY, 1, weigh(t.normal, stats.t(5), mean_of(t.square)))
     tail = weigh(t.normal, stats.expon(4.5), evidence)
     yield Problem("P(Z > 4.5) by an exponential", EASY, z.sf(4.5) * (2 * np.pi) ** 0.5, tail)
+    shifted = weigh(t.normal, stats.norm(4), lambda sample: sample.integral(lambda x: x > 4))
+    yield Problem("P(Z > 4) by N(4, 1)", EASY, z.sf(4) * (2 * np.pi) ** 0.5, shifted)
     walks = call(mclib.self_avoiding_walks, 10, 2000, then=evidence)
     yield Problem("Self-avoiding walks of 10 steps", EASY, 44100, walks)
     genes = call(
@@ -92,12 +94,18 @@ def weights() -> Iterator[Problem]:
 
 def filters() -> Iterator[Problem]:
     def problem(
-        name: str, kind: str, sd: float, n: int, shock: float = 0.0, mean: bool = False
+        name: str,
+        kind: str,
+        sd: float,
+        n: int,
+        shock: float = 0.0,
+        mean: bool = False,
+        pace: float = 1.0,
     ) -> Problem:
         rng = np.random.default_rng(0)
         y = rng.standard_normal(50).cumsum() + sd * rng.standard_normal(50)
         y[25] += shock
-        noise: Any = {"transition_variance": 1, "observation_variance": sd**2}
+        noise: Any = {"transition_variance": pace**2, "observation_variance": sd**2}
         exact = mclib.kalman_filter(y, initial_mean=0, initial_variance=1, **noise)
 
         def answer(found: mclib.ParticleFilterResult) -> mclib.Estimate:
@@ -106,7 +114,7 @@ def filters() -> Iterator[Problem]:
                 return mclib.Estimate(found.means[25], found.standard_errors[25], freedom)
             return mclib.Estimate(found.log_likelihood, found.log_likelihood_error, freedom)
 
-        run = call(mclib.particle_filter, t.NOISY_WALK, y, n, args=(sd,), then=answer)
+        run = call(mclib.particle_filter, t.NOISY_WALK, y, n, args=(sd, pace), then=answer)
         return Problem(name, kind, exact.means[25] if mean else exact.log_likelihood, run)
 
     yield problem("Log-likelihood of a noisy walk", EASY, 1.0, 2000)
@@ -116,6 +124,7 @@ def filters() -> Iterator[Problem]:
     yield problem("With 30 particles", HARD, 1.0, 30)
     yield problem("The filtered mean", EASY, 1.0, 1000, mean=True)
     yield problem("The mean at a shock of 7", HARD, 1.0, 1000, 7.0, mean=True)
+    yield problem("A slow state, and data that drift", HARD, 1.0, 1000, pace=0.1)
 
 
 def chains() -> Iterator[Problem]:
@@ -199,10 +208,12 @@ def dynamic_weights() -> Iterator[Problem]:
     yield Problem("SDWIS, weighted moves", HARD, z, climb(30, move="R"), 200)
     yield few(
         "Gamma mean, steps of 1, a long burn-in",
-        UNSEEN,
+        HARD,
         3,
         move(t.gamma_3, 2.0, step=1.0, burn_in=1000),
     )
+    skewed = move(t.exponential, 1.0, step=1.0, size=200)
+    yield few("Exp(1) mean, a walk of 200 members", UNSEEN, 1, skewed)
     far = move(t.two_modes, 4.0, step=0.8, freedom=1e4)
     yield few("DWIS, a mode beyond the window", UNSEEN, 1.6, far)
 
@@ -225,6 +236,7 @@ def approximations() -> Iterator[Problem]:
 
     few, q = partial(Problem, repeats=200), np.log(10)
     yield Problem("Robbins–Monro, a line", EASY, 3, root(t.linear_field, 10**5, xi=0.6))
+    yield Problem("A line, a short run", EASY, 3, root(t.linear_field, 10**4, scale=0.5))
     yield few("A line, ten runs", EASY, 3, root(t.linear_field, 20_000, runs=10))
     yield few("An exponential quantile", EASY, q, root(t.quantile_field, 10**5, t0=30))
     yield few("SAMC, E Z²", EASY, 1, flatten(10**5, 20))

@@ -153,7 +153,7 @@ def label(k: int) -> int:
 
 
 NOISY_WALK = mclib.StateSpaceModel(
-    initial=lambda n, rng, sd: rng.standard_normal(n),
-    transition=lambda x, t, rng, sd: x + rng.standard_normal(x.shape),
-    log_likelihood=lambda y, x, t, sd: -(((y - x) / sd) ** 2 + np.log(2 * np.pi * sd**2)) / 2,
+    initial=lambda n, rng, sd, pace: rng.standard_normal(n),
+    transition=lambda x, t, rng, sd, pace: x + pace * rng.standard_normal(x.shape),
+    log_likelihood=lambda y, x, t, sd, pace: -(((y - x) / sd) ** 2 + np.log(2 * np.pi * sd**2)) / 2,
 )

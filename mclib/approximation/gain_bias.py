@@ -15,9 +15,7 @@ from mclib.results import Estimate
 _FORGOTTEN = 8.0  # relaxation times after which an early excursion has left no trace
 _EARLIEST = 1e-3  # of a run; gains from before that say little about the last ones
 _NEAR = 4.0  # times the mean gain, up to which the shift is taken to be linear
-_TYPICAL = (
-    0.5  # a bias, over κ a times the root of one run's noise; 0.3 to 1 in the book's examples
-)
+_TYPICAL = 0.7  # a bias, over κ a times the root of one run's noise; the book's have 0.3 to 1
 
 
 class Paths(NamedTuple):

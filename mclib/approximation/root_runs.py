@@ -24,7 +24,7 @@ from mclib.results import Estimate, mean_estimate
 __all__ = ["Approximation"]
 
 _BATCHES = 256
-_FEW = 10  # effective batches in a run, below which θ counts as drifting
+_FEW = 10  # effective batches in a run, below which θ drifts; a lone run's wide error needs fewer
 _MANY = 10  # runs, from which their spread gives the error
 _DUE, _TRUNCATIONS, _LAST_TRUNCATION = range(3)
 
@@ -202,7 +202,7 @@ def _judge(averages: np.ndarray, batches: np.ndarray, paths: Paths) -> Estimate:
             "θ was sent back to the start while it was being averaged. Check that the mean of H "
             "points towards the root, or raise radius"
         )
-    elif batches.shape[1] < _BATCHES or effective < _FEW * runs:
+    elif batches.shape[1] < _BATCHES or effective < min(_FEW, 2 + runs) * runs:
         warn(
             "θ was still drifting while it was being averaged, so the average may be further off "
             "than its error says. Raise t0 or scale, lower xi, or run for longer"

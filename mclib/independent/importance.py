@@ -54,8 +54,8 @@ def importance_sample(
     Warns
     -----
     ReliabilityWarning
-        If the effective sample size is below 10 and below half of `n`. The tails are checked when
-        you ask for an estimate: see `WeightedSample.expect` and `WeightedSample.pareto_k`.
+        If one draw has all the weight. The other checks depend on what you estimate, and are made
+        when you ask: see `WeightedSample.expect` and `WeightedSample.integral`.
 
     References
     ----------
@@ -78,7 +78,8 @@ def importance_sample(
     if log_f.max() == -np.inf:
         raise ValueError("all weights are zero: no draw from proposal fell in the target's support")
     sample = WeightedSample(points, log_f - log_q, compiled)
-    report([sample._degeneracy()], sample, final=True)
+    if sample.ess < 1.01:  # short of that, the weights may still serve for a rare event's integral
+        report([sample._degeneracy()], sample, final=True)
     return sample
 
 

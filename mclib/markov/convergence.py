@@ -47,6 +47,11 @@ def chain_doubts(
     state = values if draws is None else draws
     if (state == state[:, :1]).all():
         yield "no chain ever moved, so the draws say nothing about the target: take smaller steps"
+    if state.ndim == 3 and state.shape[2] > 1 and _in_step(state):
+        yield (
+            "every coordinate moved by the same amount at each step, so the draws lie on a line: "
+            "give each its own noise, as with rng.standard_normal(x.shape)"
+        )
     columns = dict(
         zip(names, np.moveaxis(values.reshape(*values.shape[:2], -1), 2, 0), strict=True)
     )
@@ -82,6 +87,11 @@ def chain_doubts(
             )
         if doubt := _tail(tours, f"excursions of {name}", 40):
             yield f"{doubt}. Take longer steps, reparametrise, or report a quantile"
+
+
+def _in_step(state: np.ndarray) -> bool:
+    moves = np.diff(state[0, :: 1 + state.shape[1] // 100].astype(float), axis=0)
+    return bool(np.ptp(moves, axis=1).max() < 1e-9 * np.abs(moves).max())
 
 
 def _tail(terms: np.ndarray, unit: str, caution: float) -> str:
@@ -134,7 +144,8 @@ def disagreement(
             who = "the chains" if len(columns[name]) > 1 else "the two halves of the chain"
             yield (
                 f"{who} disagree about {name}: R-hat is {found:.2f}, and should be under 1.01. "
-                f"Any estimate that depends on it may be far off. {_RUN_LONGER}"
+                f"Any estimate that depends on it may be far off. {_RUN_LONGER}. If it never "
+                "settles, check that your function gives the log of a proper density"
             )
 
 

@@ -158,19 +158,23 @@ def swapped_axes(draws: Any) -> str:
         return ""
     chains = np.atleast_2d(getattr(draws, "draws", draws))
     count, n = chains.shape[:2]
-    if count <= n:
+    if count < SHORTEST:
         return ""
     # Separate chains are independent, where one step of a chain resembles the next.
     first = _standardise(chains.reshape(count, n, -1)[..., 0].astype(float))
+    first -= first.mean()
+    along = np.vdot(first[:, 1:], first[:, :-1])
     first -= first.mean(axis=0)
-    alike = np.vdot(first[1:], first[:-1]) > max(0.2, 4 / count**0.5) * np.vdot(first, first)
-    return _reading(chains) if alike or count > 10 * n else ""
+    down, total = np.vdot(first[1:], first[:-1]), np.vdot(first, first)
+    plainly = down > max(0.3 * total, 3 * abs(along), 5 * total / (count * n) ** 0.5)
+    alike = count > n and down > max(0.2, 4 / count**0.5) * total
+    return _reading(chains, True) if plainly or alike or count > 10 * n else ""
 
 
-def _reading(chains: np.ndarray) -> str:
+def _reading(chains: np.ndarray, swapped: bool = False) -> str:
     count, n = chains.shape[:2]
     reading = f"draws is read as {count} chain(s) of {n}"
-    if count <= n:
+    if count <= n and not swapped:
         return reading
     other = "if it is one chain of vectors, pass draws[None]; " if chains.ndim == 2 else ""
     return f"{reading}; {other}if its steps come first, as from emcee, pass draws.swapaxes(0, 1)"

@@ -16,6 +16,7 @@ from mclib._core.running import run
 from mclib._core.streams import Seed, streams
 from mclib.exceptions import report
 from mclib.resampling import resample_into, scheme_number
+from mclib.sequential._lineage import Lineage, forget, inherit, new_lineage, watch
 from mclib.sequential._particles import (
     Cloud,
     Record,
@@ -28,6 +29,8 @@ from mclib.sequential._particles import (
 
 __all__ = ["ParticleFilterResult", "StateSpaceModel", "particle_filter"]
 
+_LOW_ESS, _FEW_FAMILIES = 10, 20
+_UNSEEN = 6  # over the ESS, the share by which an error from a few heavy particles falls short
 _NOISY = 1.3  # an error of the log-likelihood at which its bias makes one interval in ten miss
 
 
@@ -78,7 +81,7 @@ class ParticleFilterResult:
     means, variances : ndarray
         Of each coordinate of the state, given the observations so far.
     standard_errors : ndarray
-        The Monte Carlo errors of `means`.
+        The Monte Carlo errors of `means`, widened a little where `ess` is small.
     ess : ndarray
         The effective sample size after weighting, and before any resampling.
     resampled : ndarray of bool
@@ -121,6 +124,7 @@ def _advance(
     log_likelihood: Callback,
     cloud: Cloud,
     record: Record,
+    lineage: Lineage,
     observed: np.ndarray,
     least_ess: float,
     scheme: int,
@@ -133,8 +137,11 @@ def _advance(
             if record.ess[t - 1] < least_ess:
                 resample_into(cloud.parents, cloud.weights, scheme, rng)
                 copy_parents(cloud)  # and make the weights equal
+                inherit(lineage, cloud.parents, t - 1)
                 record.resampled[t - 1] = True
+            watch(lineage, cloud.x)
             transition(cloud.x, t, rng)
+            forget(lineage, cloud.x)
         if observed[t]:
             log_likelihood(cloud.x, t, cloud.increments)
         else:
@@ -188,8 +195,9 @@ def particle_filter(
     Warns
     -----
     ReliabilityWarning
-        If the effective sample size ever collapses (below 10 of 100 particles, or 25 of 625 or
-        more), or if `log_likelihood` is so noisy that its bias matters.
+        If the effective sample size ever falls below 10 and below a quarter of `n_particles`,
+        if a slow or static state leaves the particles near copies of a few ancestors, or if
+        `log_likelihood` is so noisy that its bias matters.
 
     Notes
     -----
@@ -222,7 +230,9 @@ def particle_filter(
     (stream,) = streams(rng, 1)
     space, x, functions = callbacks(model, y, n, checks.arguments(args), stream)
     cloud, record = allocate(x, n, len(y), keep_history)
-    job = *functions, cloud, record, observed, math.inf if fraction == 1 else fraction * n, number
+    lineage = new_lineage(n, x.size // n, len(y))
+    least_ess = math.inf if fraction == 1 else fraction * n
+    job = *functions, cloud, record, lineage, observed, least_ess, number
     try:
         run(lambda a, b: _advance(*job, a, b, stream), len(y), progress=progress)
     except ValueError as error:
@@ -230,10 +240,11 @@ def particle_filter(
         if type(error) is not ValueError or t == len(y):
             raise
         raise ValueError(f"{error}, when observations[{t}] = {y[t]}") from error
+    record.moments[2] *= 1 + _UNSEEN / record.ess[:, None]
     means, variances, errors = record.moments.reshape(3, len(y), *space.shape[1:])
     blocks = len(cloud.gains)
     spread = math.sqrt(blocks * cloud.gains.var(ddof=1)) if blocks > 1 else math.inf
-    report(_doubts(record.ess, n, spread))
+    report(_doubts(record.ess, lineage.families, n, spread))
     return ParticleFilterResult(
         means=means,
         variances=variances,
@@ -250,13 +261,21 @@ def particle_filter(
     )
 
 
-def _doubts(ess: np.ndarray, n: int, error: float) -> Iterator[str]:
-    if (collapsed := ess < min(n / 4, np.clip(math.sqrt(n), 10, 25))).any():
+def _doubts(ess: np.ndarray, families: np.ndarray, n: int, error: float) -> Iterator[str]:
+    if (collapsed := ess < min(n / 4, _LOW_ESS)).any():
         t = int(collapsed.argmax())
         yield (
             f"the effective sample size fell to {ess[t]:.1f} of {n} at observations[{t}], so the "
             "estimates and errors from there on cannot be trusted. Use more particles and, if that "
             "observation is an outlier, a likelihood with heavier tails"
+        )
+    if (inbred := families < min(n / 40, _FEW_FAMILIES)).any():
+        t = int(inbred.argmax())
+        yield (
+            f"at observations[{t}] the {n} particles are near copies of only {families[t]:.0f}, "
+            "because the transition adds too little noise to part them, so the estimates and "
+            "errors from there on cannot be trusted. Use more particles, and check that each "
+            "particle gets its own noise, and enough of it to follow the data"
         )
     if _NOISY < error < math.inf:
         yield (

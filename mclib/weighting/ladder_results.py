@@ -109,16 +109,16 @@ def gather(
 
 def _doubts(sample: LadderSample, size: int) -> Iterator[str]:
     runs = len(sample.sizes)
+    if sample.leak > max(_SMALL_LEAK, min(1.0, 2.5 * sample.log_evidence_error)):
+        yield (
+            f"the weighted moves lost a factor of exp({sample.leak:.2f}) of the weight, so the "
+            'evidence is probably too low: take smaller steps, or move="metropolis"'
+        )
     if too_few(sample.effective_runs, runs) or too_few(sample.ess, size):
         yield (
             f"the weight rests on {sample.effective_runs:.1f} of the {runs} runs and on "
             f"{sample.ess:.0f} points, in effect, so neither the estimates nor their errors can be "
             "trusted: add rungs or moves, or raise size"
-        )
-    if sample.leak > max(_SMALL_LEAK, min(1.0, 2.5 * sample.log_evidence_error)):
-        yield (
-            f"the weighted moves lost a factor of exp({sample.leak:.2f}) of the weight, so the "
-            'evidence is probably too low: take smaller steps, or move="metropolis"'
         )
     logs = sample.run_log_evidences[:, -1]
     logs = logs[logs > -np.inf]

@@ -217,7 +217,9 @@ def test_light_tails_are_quiet(law, rng):
     assert_quiet(lambda: mclib.monte_carlo(None, law, 1000, rng=rng), law.mean(), 150)
 
 
-@pytest.mark.parametrize("shape", [(2000, 32, 2), (300, 100, 2), (300, 100)])
+@pytest.mark.parametrize(
+    "shape", [(2000, 32, 2), (300, 100, 2), (300, 100), (50, 32, 2), (50, 100)]
+)
 @pytest.mark.parametrize(
     "ask", [mclib.ess, mclib.rhat, mclib.summary, lambda draws: mclib.Chains(draws).expect()]
 )
@@ -314,6 +316,41 @@ def test_a_filter_with_too_few_particles_is_reported(times, n, words, rng):
     with doubts() as said:
         mclib.particle_filter(model, np.full(times, 3.0 if n == 30 else 1.7), n, rng=rng)
     assert [words in message for message in said] == [True] * bool(words)
+
+
+@pytest.mark.parametrize(("pace", "shared"), [(0.0, False), (0.01, False), (0.2, True)])
+def test_a_filter_whose_particles_never_part_is_reported(pace, shared, rng):
+    model = mclib.StateSpaceModel(
+        lambda n, rng, pace, shared: rng.standard_normal(n),
+        lambda x, t, rng, pace, shared: x + pace * rng.standard_normal(1 if shared else len(x)),
+        lambda y, x, t, pace, shared: -((y - x) ** 2) / 2,
+    )
+    y = np.linspace(0, 3, 300) + np.sin(np.arange(300))
+    with pytest.warns(mclib.ReliabilityWarning, match="near copies"):
+        mclib.particle_filter(model, y, 1000, args=(pace, shared), rng=rng)
+    with doubts() as said:
+        mclib.particle_filter(model, y, 1000, args=(0.2, False), rng=rng)
+    assert not said
+
+
+def test_a_chain_confined_to_a_line_is_reported(rng):
+    def slip(x, rng):
+        return x + rng.standard_normal(), 0.0
+
+    chains = mclib.metropolis(
+        lambda x: -(x * x).sum() / 2, [1.0, -1.0], 2000, proposal=slip, rng=rng
+    )
+    with pytest.warns(mclib.ReliabilityWarning, match="on a line"):
+        chains.expect(lambda x: x[0])
+
+
+def test_uneven_weights_are_quiet_for_a_rare_event_and_reported_for_the_mean(rng):
+    def run():
+        return mclib.importance_sample(normal, stats.norm(4), 5000, rng=rng)
+
+    assert_quiet(lambda: run().integral(lambda x: x > 4), stats.norm.sf(4) * (2 * np.pi) ** 0.5, 60)
+    assert len(outcomes(lambda: run().expect(), 0.0, 20)[1]) == 20
+    assert len(outcomes(lambda: run().integral(square), 0.0, 20)[1]) >= 18
 
 
 def test_mcdwis_is_quiet_while_only_its_light_members_settle(rng):
