@@ -1,7 +1,7 @@
 """Estimates and weighted samples, the results that most of the algorithms return."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -171,7 +171,7 @@ class WeightedSample:
 
         It warns as `expect` does.
         """
-        report(self._doubts(), self)
+        self._report(self._doubts())
         return self._log_mean_weight
 
     @property
@@ -183,7 +183,7 @@ class WeightedSample:
     def evidence(self) -> Estimate:
         """The mean weight. Use `log_evidence` when it is beyond the range of floats."""
         estimate = self._evidence
-        report(self._doubts(), self)
+        self._report(self._doubts())
         return estimate
 
     def expect(self, h: Callable[..., Any] | None = None, *, args: Any = ()) -> Estimate:
@@ -213,7 +213,7 @@ class WeightedSample:
         varied = ((values != values[self.weights.argmax()]) & (weights > 0)).any(axis=0)
         error = np.where(varied & (self.ess >= 1.01), spread.standard_error, np.inf)
         estimate = Estimate(mean, error, spread.degrees_of_freedom)
-        report(self._expectation_doubts(values, terms * varied, estimate), self)
+        self._report(self._expectation_doubts(values, terms * varied, estimate))
         return estimate
 
     def integral(self, h: Callable[..., Any] | None = None, *, args: Any = ()) -> Estimate:
@@ -228,7 +228,7 @@ class WeightedSample:
         estimate = self._times_evidence(Estimate(total.value, error, total.degrees_of_freedom))
         few = np.any(np.abs(terms).sum(axis=0) <= math.sqrt(10) * _norm(terms))
         collapse = self._degeneracy() if few else ""
-        report([collapse, self._tail_doubt(terms, "weighted values")], self)
+        self._report([collapse, self._tail_doubt(terms, "weighted values")])
         return estimate
 
     def resample(
@@ -240,7 +240,7 @@ class WeightedSample:
         """
         rng = generator(rng)
         chosen = rng.permutation(resample(self.log_weights, n, scheme=scheme, rng=rng))
-        report(self._doubts(), self)
+        self._report(self._doubts())
         return self.points[chosen]
 
     @property
@@ -251,6 +251,10 @@ class WeightedSample:
     def _log_mean_weight(self) -> float:
         top = self.log_weights.argmax()
         return float(self.log_weights[top] - np.log(self.weights[top] * len(self.weights)))
+
+    def _report(self, doubts: Iterable[str]) -> None:
+        """A collapse of the weights is said once, for all the estimates that follow."""
+        report(doubts, self, final=bool(self._degeneracy()))
 
     def _doubts(self) -> Iterator[str]:
         """The reasons not to trust the weights."""

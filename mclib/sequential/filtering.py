@@ -29,7 +29,7 @@ from mclib.sequential._particles import (
 
 __all__ = ["ParticleFilterResult", "StateSpaceModel", "particle_filter"]
 
-_LOW_ESS, _FEW_FAMILIES = 10, 20
+_LOW_ESS, _FEW_FAMILIES = 10, 15
 _UNSEEN = 6  # over the ESS, the share by which an error from a few heavy particles falls short
 _NOISY = 1.3  # an error of the log-likelihood at which its bias makes one interval in ten miss
 
