@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from mclib._compile import overflows
 from mclib._core import checks
 from mclib._core.calling import Callback
 from mclib._core.kernels import kernel
+from mclib._core.restarting import restartable
 from mclib._core.running import run
 from mclib._core.states import Space, density, function_of_state
 from mclib._core.streams import Seed, generator
@@ -120,8 +122,10 @@ def _inspect_tails(log_f: Callback, slope: Callback, memory: np.ndarray) -> None
             raise
         except (ValueError, ArithmeticError):
             pass  # a formula may overflow out there; if it matters, a draw will meet it again
+    overflows.take()
 
 
+@restartable
 def adaptive_rejection(
     log_density: Callable[..., Any],
     n: int,
@@ -189,7 +193,7 @@ def adaptive_rejection(
     >>> round(sample.expect().value, 1), sample.evaluations < 300
     (3.0, True)
     """
-    draws, rng = np.empty(checks.count(n, "n")), generator(rng)
+    draws, rng = np.empty(checks.length(n, "n")), generator(rng)
     low, high = interval(support)
     guess = point_inside(low, high, x0)
     log_f = slope = density(log_density, _SCALAR, args, calls=50 + len(draws) / 100)

@@ -11,6 +11,7 @@ from mclib._core import checks
 from mclib._core.calling import Callback
 from mclib._core.kernels import kernel
 from mclib._core.pointwise import integrand
+from mclib._core.restarting import restartable
 from mclib._core.running import run
 from mclib._core.states import Space, function_of_state
 from mclib._core.streams import Seed, generator
@@ -66,7 +67,7 @@ def inverse_transform(
     >>> round(float(x.mean()), 2)
     0.75
     """
-    u = inside_unit_interval(generator(rng).random(checks.count(n, "n")))
+    u = inside_unit_interval(generator(rng).random(checks.length(n, "n")))
     if not callable(quantile):
         raise ValueError(f"quantile must be a function, such as stats.norm().ppf, not {quantile!r}")
     if type(getattr(quantile, "__self__", None)).__module__.startswith("scipy.stats"):
@@ -101,6 +102,7 @@ def _invert(cdf: Callback, u: np.ndarray, ends: tuple[float, ...], out: np.ndarr
         out[i] = _bisect(cdf, u[i], np.nextafter(low, -math.inf), high, middle, at)
 
 
+@restartable
 def generalised_inverse(
     cdf: Callable[..., Any],
     u: ArrayLike,
@@ -192,4 +194,4 @@ def discrete_inverse_transform(weights: ArrayLike, n: int, *, rng: Seed = None) 
         raise ValueError("all weights are zero")
     cdf = np.cumsum(p / p.max())
     cdf /= cdf[-1]  # it now ends at exactly 1, so no uniform can fall off the end
-    return np.searchsorted(cdf, generator(rng).random(checks.count(n, "n")), side="right")
+    return np.searchsorted(cdf, generator(rng).random(checks.length(n, "n")), side="right")

@@ -1,7 +1,7 @@
 """The bootstrap particle filter: move the particles, weight them by the data, and resample."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,10 +11,12 @@ from numpy.typing import ArrayLike
 from mclib._core import checks
 from mclib._core.calling import Callback
 from mclib._core.kernels import kernel
+from mclib._core.restarting import restartable
 from mclib._core.running import run
 from mclib._core.streams import Seed, streams
-from mclib.exceptions import warn
+from mclib.exceptions import report
 from mclib.resampling import resample_into, scheme_number
+from mclib.sequential._lineage import Lineage, forget, inherit, new_lineage, watch
 from mclib.sequential._particles import (
     Cloud,
     Record,
@@ -27,7 +29,9 @@ from mclib.sequential._particles import (
 
 __all__ = ["ParticleFilterResult", "StateSpaceModel", "particle_filter"]
 
-_LOW_ESS = 10
+_LOW_ESS, _FEW_FAMILIES = 10, 15
+_UNSEEN = 6  # over the ESS, the share by which an error from a few heavy particles falls short
+_NOISY = 1.3  # an error of the log-likelihood at which its bias makes one interval in ten miss
 
 
 @dataclass(frozen=True)
@@ -44,8 +48,7 @@ class StateSpaceModel:
         ``initial(n, rng)`` draws the state at the first observation, t = 0.
     transition : callable
         ``transition(x, t, rng)`` draws the states at t from the states `x` at t - 1, and may
-        overwrite `x`. It compiles if written as ``x + sd * rng.standard_normal(x.shape)``, and
-        runs as Python if written as ``rng.normal(x, sd)``.
+        overwrite `x`.
     log_likelihood : callable
         ``log_likelihood(y, x, t)`` is the log-density of the observation `y` for each particle.
 
@@ -78,7 +81,7 @@ class ParticleFilterResult:
     means, variances : ndarray
         Of each coordinate of the state, given the observations so far.
     standard_errors : ndarray
-        The Monte Carlo errors of `means`.
+        The Monte Carlo errors of `means`, widened a little where `ess` is small.
     ess : ndarray
         The effective sample size after weighting, and before any resampling.
     resampled : ndarray of bool
@@ -121,6 +124,7 @@ def _advance(
     log_likelihood: Callback,
     cloud: Cloud,
     record: Record,
+    lineage: Lineage,
     observed: np.ndarray,
     least_ess: float,
     scheme: int,
@@ -133,8 +137,11 @@ def _advance(
             if record.ess[t - 1] < least_ess:
                 resample_into(cloud.parents, cloud.weights, scheme, rng)
                 copy_parents(cloud)  # and make the weights equal
+                inherit(lineage, cloud.parents, t - 1)
                 record.resampled[t - 1] = True
+            watch(lineage, cloud.x)
             transition(cloud.x, t, rng)
+            forget(lineage, cloud.x)
         if observed[t]:
             log_likelihood(cloud.x, t, cloud.increments)
         else:
@@ -143,6 +150,7 @@ def _advance(
         summarise(cloud, record, t)
 
 
+@restartable
 def particle_filter(
     model: StateSpaceModel,
     observations: ArrayLike,
@@ -187,7 +195,9 @@ def particle_filter(
     Warns
     -----
     ReliabilityWarning
-        If the effective sample size ever falls below 10 and below 5% of `n_particles`.
+        If the effective sample size ever falls below 10 and below a quarter of `n_particles`,
+        if a slow or static state leaves the particles near copies of a few ancestors, or if
+        `log_likelihood` is so noisy that its bias matters.
 
     Notes
     -----
@@ -215,12 +225,14 @@ def particle_filter(
     if not all(hasattr(model, name) for name in ("initial", "transition", "log_likelihood")):
         raise ValueError(f"model must be a StateSpaceModel, but is {model!r}")
     y, observed = _observations(observations)
-    n, number = checks.count(n_particles, "n_particles"), scheme_number(scheme)
+    n, number = checks.length(n_particles, "n_particles"), scheme_number(scheme)
     fraction = checks.real(ess_threshold, "ess_threshold", 0, 1)
     (stream,) = streams(rng, 1)
     space, x, functions = callbacks(model, y, n, checks.arguments(args), stream)
     cloud, record = allocate(x, n, len(y), keep_history)
-    job = *functions, cloud, record, observed, math.inf if fraction == 1 else fraction * n, number
+    lineage = new_lineage(n, x.size // n, len(y))
+    least_ess = math.inf if fraction == 1 else fraction * n
+    job = *functions, cloud, record, lineage, observed, least_ess, number
     try:
         run(lambda a, b: _advance(*job, a, b, stream), len(y), progress=progress)
     except ValueError as error:
@@ -228,15 +240,11 @@ def particle_filter(
         if type(error) is not ValueError or t == len(y):
             raise
         raise ValueError(f"{error}, when observations[{t}] = {y[t]}") from error
-    if (collapsed := record.ess < min(_LOW_ESS, n / 20)).any():
-        t = int(collapsed.argmax())
-        warn(
-            f"the effective sample size fell to {record.ess[t]:.1f} of {n} at observations[{t}], "
-            "so the estimates and errors from there on cannot be trusted"
-        )
+    record.moments[2] *= 1 + _UNSEEN / record.ess[:, None]
     means, variances, errors = record.moments.reshape(3, len(y), *space.shape[1:])
     blocks = len(cloud.gains)
     spread = math.sqrt(blocks * cloud.gains.var(ddof=1)) if blocks > 1 else math.inf
+    report(_doubts(record.ess, lineage.families, n, spread))
     return ParticleFilterResult(
         means=means,
         variances=variances,
@@ -251,6 +259,29 @@ def particle_filter(
         parents=record.parents,
         compiled=all(function.compiled for function in functions),
     )
+
+
+def _doubts(ess: np.ndarray, families: np.ndarray, n: int, error: float) -> Iterator[str]:
+    if (collapsed := ess < min(n / 4, _LOW_ESS)).any():
+        t = int(collapsed.argmax())
+        yield (
+            f"the effective sample size fell to {ess[t]:.1f} of {n} at observations[{t}], so the "
+            "estimates and errors from there on cannot be trusted. Use more particles and, if that "
+            "observation is an outlier, a likelihood with heavier tails"
+        )
+    if (inbred := families < min(n / 40, _FEW_FAMILIES)).any():
+        t = int(inbred.argmax())
+        yield (
+            f"at observations[{t}] the {n} particles are near copies of only {families[t]:.0f}, "
+            "because the transition adds too little noise to part them, so the estimates and "
+            "errors from there on cannot be trusted. Use more particles, and check that each "
+            "particle gets its own noise, and enough of it to follow the data"
+        )
+    if _NOISY < error < math.inf:
+        yield (
+            f"log_likelihood has an error of {error:.1f}, and so is too low by about "
+            f"{error**2 / 2:.1f} on average. If you need it, use more particles"
+        )
 
 
 def _observations(observations: ArrayLike) -> tuple[np.ndarray, np.ndarray]:

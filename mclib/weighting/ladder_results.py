@@ -1,19 +1,21 @@
 """The result of a climb up a ladder of distributions, and the checks that it must pass."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from mclib._core.kernels import kernel
 from mclib._core.states import Space
-from mclib.exceptions import too_few, warn
+from mclib.exceptions import report, too_few
 from mclib.results import WeightedSample
 from mclib.weighting.weighted_moves import Population
 
 __all__ = ["LadderSample"]
 
 _SMALL_LEAK = 0.01  # in log weight
+_SKEWED = 0.4  # the spread of ten runs' log evidences from which their mean is far from normal
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -101,15 +103,28 @@ def gather(
         evaluations=int(tried.sum()),
         leak=0.0 - float(top + np.log(np.exp(growth - top).mean())),
     )
-    if too_few(sample.effective_runs, len(points)) or too_few(sample.ess, size):
-        warn(
-            f"the weight rests on {sample.effective_runs:.1f} of the {len(points)} runs and on "
-            f"{sample.ess:.0f} points, in effect, so neither the estimates nor their errors can be "
-            "trusted: add rungs or moves, or raise size"
-        )
+    report(_doubts(sample, size), sample, final=True)
+    return sample
+
+
+def _doubts(sample: LadderSample, size: int) -> Iterator[str]:
+    runs = len(sample.sizes)
     if sample.leak > max(_SMALL_LEAK, min(1.0, 2.5 * sample.log_evidence_error)):
-        warn(
+        yield (
             f"the weighted moves lost a factor of exp({sample.leak:.2f}) of the weight, so the "
             'evidence is probably too low: take smaller steps, or move="metropolis"'
         )
-    return sample
+    if too_few(sample.effective_runs, runs) or too_few(sample.ess, size):
+        yield (
+            f"the weight rests on {sample.effective_runs:.1f} of the {runs} runs and on "
+            f"{sample.ess:.0f} points, in effect, so neither the estimates nor their errors can be "
+            "trusted: add rungs or moves, or raise size"
+        )
+    logs = sample.run_log_evidences[:, -1]
+    logs = logs[logs > -np.inf]
+    if len(logs) > 1 and (spread := logs.std(ddof=1)) > _SKEWED * math.sqrt(max(1, runs / 10)):
+        yield (
+            f"the runs' log evidences have a standard deviation of {spread:.2f}, so rare heavy "
+            "runs matter, and the errors are likely to be too small: add rungs or moves, or raise "
+            "size"
+        )
