@@ -84,8 +84,9 @@ class Chains:
         ReliabilityWarning
             If R-hat is above 1.05 for `h` or for any coordinate, if the effective sample size of
             `h` is under 100, if the first draws still show the start, if `h` has a heavy tail or
-            was seldom seen to vary, if the chain sticks far out, or if the axes of your own `draws` look swapped. No check can
-            see a mode that every chain missed, so start several chains far apart.
+            was seldom seen to vary, if the chain sticks far out, or if the axes of your own
+            `draws` look swapped. No check can see a mode that every chain missed, so start several
+            chains far apart.
         """
         from mclib.markov.convergence import chain_doubts, chain_estimate, named_columns
         from mclib.markov.diagnostics import swapped_axes

@@ -100,7 +100,7 @@ def drawn_back(x: float, rng: Rng) -> tuple[float, float]:
 
 
 def tilted(x: float, datum: float) -> float:
-    """A datum from N(x / 2, 1/2), less its constant. A datum of 0 under `wide_prior` gives N(0, 1)."""
+    """A datum from N(x / 2, 1/2), less its constant. Under `wide_prior`, 0 gives N(0, 1)."""
     return x * datum
 
 

@@ -64,7 +64,8 @@ def chain_doubts(
     if judged and min(sizes) < _FEW:
         yield (
             f"the {judged[0][1].size:,} draws of {judged[int(np.argmin(sizes))][0]} are worth only "
-            f"{int(min(sizes))} independent ones (ESS), and an error bar needs {_FEW}. {_RUN_LONGER}"
+            f"{int(min(sizes))} independent ones (ESS), and an error bar needs {_FEW}. "
+            + _RUN_LONGER
         )
     for name, x, error in judged:
         tours = _tours(x)
