@@ -60,6 +60,8 @@ class Tails:
     def doubt(self, mean: Any, error: Any, unit: str = "draws", heavy: float = HEAVY) -> str:
         """Why the standard `error` of the terms' `mean` is not to be trusted, or nothing."""
         n, kept = self._n, self._kept
+        if n < 2:
+            return ""
         roots = np.ravel(error) * math.sqrt(n * (n - 1))  # of the sums of squared deviations
         for ends, centre, root in zip(self._ends.T, np.ravel(mean), roots, strict=True):
             if not 1e-12 * abs(centre) < root < math.inf:  # constant, but for rounding

@@ -100,6 +100,25 @@ def mean_estimate(values: np.ndarray) -> Estimate:
     )
 
 
+def line_doubt(states: np.ndarray) -> str:
+    """The doubt about a run whose `states`, along the first axis, all lie on one line."""
+    if states.dtype.kind != "f" or states.ndim < 2 or states[0].size < 2:
+        return ""
+    offsets = (states[:: 1 + len(states) // 100] - states[0]).reshape(-1, states[0].size)
+    reach = np.abs(offsets).max(axis=0)
+    if np.count_nonzero(reach) < 2 or not np.isfinite(reach).all():
+        return ""
+    scaled = offsets[:, reach > 0] / reach[reach > 0]
+    scaled *= np.sign(scaled[np.abs(scaled[:, 0]).argmax()])
+    fixed_sum = np.abs(offsets.sum(axis=1)).max() < 1e-9 * reach.max()  # as shares have
+    if fixed_sum or np.ptp(scaled, axis=1).max() > 1e-9 or len(np.unique(scaled[:, 0])) < 10:
+        return ""
+    return (
+        "the coordinates always moved together, so the draws lie on a line: give each its own "
+        "noise, as with rng.standard_normal(x.shape)"
+    )
+
+
 def _norm(terms: np.ndarray) -> Any:
     """The root sum of squares down the first axis, even where the squares would underflow."""
     scale = np.maximum(np.abs(terms).max(axis=0), np.finfo(float).tiny)

@@ -206,6 +206,11 @@ def dynamic_weights() -> Iterator[Problem]:
     yield Problem("SDWIS, 3 rungs", HARD, z, climb(3), 200)
     yield Problem("Their mean", HARD, 3, climb(3, then=mean_of()), 200)
     yield Problem("SDWIS, weighted moves", HARD, z, climb(30, move="R"), 200)
+    for top in (3, 100):
+        hotter = t.heated, stats.norm(), np.geomspace(1, top, 30)
+        widen = call(mclib.sdwis, *hotter, step=1.0, then=lambda sample: sample.evidence)
+        name = f"SDWIS, heated to {top}"
+        yield Problem(name, HARD, (2 * np.pi * top) ** 0.5, widen, 200)
     yield few(
         "Gamma mean, steps of 1, a long burn-in",
         HARD,

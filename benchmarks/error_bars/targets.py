@@ -112,6 +112,10 @@ def wide_prior(x: float) -> float:
     return -x * x / 4
 
 
+def heated(x: float, temperature: float) -> float:
+    return -x * x / 2 / temperature
+
+
 def tempered(x: float, b: float) -> float:
     """From N(0, 1) to N(3, 1/4)."""
     return -(1 - b) * x * x / 2 - b * 2 * (x - 3) ** 2

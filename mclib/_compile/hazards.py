@@ -179,9 +179,8 @@ def _is_numpys(code: Code, value: Var) -> bool:
     if not isinstance(found, ir.Expr):
         return isinstance(found, ir.Arg) and found.index == 0
     if found.op in ("getitem", "static_getitem", "exhaust_iter", "getattr"):
-        return getattr(found, "attr", "") not in ("shape", "size", "ndim") and _is_numpys(
-            code, found.value
-        )
+        plain = found.op == "getattr" and found.attr in ("shape", "size", "ndim")
+        return not plain and _is_numpys(code, found.value)
     function, values = operands(code, found)
     if found.op == "call" and function is not abs:
         return from_numpy(function) or _is_numpys(code, found.func)

@@ -7,7 +7,7 @@ then run again in Python, where the word says what is wrong.
 """
 
 import numbers
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba.core import cgutils, types
@@ -27,8 +27,16 @@ class MalformedError(ValueError):
     """What a user's function returned has the wrong form."""
 
 
+class Mask(NamedTuple):
+    """What stands for the shape of a state of booleans, which kernels hold as integers."""
+
+    shape: tuple[int, ...]
+
+
 def view(x: np.ndarray, shape: tuple[int, ...]) -> Any:
     """The flat state `x` as the user's function sees it: a number, or an array to read."""
+    if isinstance(shape, Mask):
+        return (x != 0).reshape(shape.shape)[()]
     if shape:
         return x.reshape(shape).copy()
     return Whole(x[0]) if x.dtype == np.int64 else x[0]
@@ -65,7 +73,9 @@ def store(out: np.ndarray, value: Any) -> float:
     if undefined:
         return np.nan
     if out.dtype.kind == "i" and (out != array.ravel()).any():
-        raise MalformedError(f"returned {value} for a state of integers; start from floats")
+        raise MalformedError(
+            f"returned {value} in place of integers. Give the start, or the data, as floats"
+        )
     return 0.0
 
 
@@ -94,11 +104,20 @@ def _reshaping(word: Any, readonly: bool) -> None:
     @type_callable(word)
     def _(context: Any) -> Any:
         def result_type(x, shape):  # type: ignore[no-untyped-def]
+            if isinstance(shape, types.BaseNamedTuple):
+                return None
             return types.Array(x.dtype, len(shape), "C", readonly) if len(shape) else x.dtype
 
         return result_type
 
-    @lower_builtin(word, types.Array, types.BaseTuple)
+    @overload(word)
+    def _of_mask(x: Any, shape: Any) -> Any:
+        def compiled(x: Any, shape: Any) -> Any:
+            return view(x, shape.shape) != 0
+
+        return compiled if isinstance(shape, types.BaseNamedTuple) else None
+
+    @lower_builtin(word, types.Array, types.BaseAnonymousTuple)
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         flat = context.make_array(signature.args[0])(context, builder, values[0])
         shape = cgutils.unpack_tuple(builder, values[1], len(signature.args[1]))

@@ -79,7 +79,8 @@ def callback(
     current = attempt.get() or Attempt()
     if failure := code.failure or current.barred.get(code):
         say = functools.partial(_warn_once, function, name, failure)
-        may_raise = code in current.doubtful or (RETURNS in failure and current is attempt.get())
+        may_raise = code in current.doubtful or current.masked
+        may_raise |= RETURNS in failure and current is attempt.get()
         current.postponed.append(say) if may_raise else say()  # an error would say it better
         return Callback(takes, 0, [], python, forbidden, data)
     # What its author gave to numba means what numba makes of it, and is not replayed.

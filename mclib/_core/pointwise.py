@@ -14,7 +14,7 @@ from mclib._core.calling import Callback
 from mclib._core.integers import Whole
 from mclib._core.kernels import kernel
 from mclib._core.packing import unpack
-from mclib._core.restarting import restartable
+from mclib._core.restarting import keeps_booleans, restartable
 from mclib._core.running import run
 from mclib._core.states import Space, function_of_state
 
@@ -68,6 +68,7 @@ def _map_into(f: Callback, rows: np.ndarray, out: np.ndarray) -> None:
         f(rows[i], out[i])
 
 
+@restartable
 def integrand(
     h: Callable[..., Any] | None, points: np.ndarray, args: Any = (), *, name: str = "h"
 ) -> np.ndarray:
@@ -80,6 +81,8 @@ def integrand(
     if not callable(h):
         raise ValueError(f"{name} must be a function, but is {h!r}")
     args = checks.arguments(args)
+    if points.dtype == bool and not keeps_booleans(points):
+        points = points.astype(np.int64)
     try:
         first = np.asarray(h(_point(points[0]), *args), dtype=np.float64)
     except IndexError:
@@ -100,7 +103,6 @@ def _point(x: Any) -> Any:
     return Whole(x) if type(x) is np.int64 else x.copy()
 
 
-@restartable
 def _each(h: Any, points: np.ndarray, args: Any, first: np.ndarray, name: str) -> np.ndarray:
     if len(points) <= _FEW or points.dtype.kind not in "biuf":
         return np.array([first, *(h(_point(x), *args) for x in points[1:])], dtype=np.float64)

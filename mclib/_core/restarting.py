@@ -11,6 +11,8 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any, TypeVar, cast
 
+import numpy as np
+
 from mclib._compile import overflows
 from mclib._compile.reasons import UnfaithfulError
 from mclib._core.streams import generator
@@ -27,6 +29,15 @@ class Attempt:
     barred: dict[Any, str] = field(default_factory=dict)  # the code that has failed, and why
     doubtful: set[Any] = field(default_factory=set)  # barred, but Python may raise an error too
     postponed: list[Callable[[], None]] = field(default_factory=list)  # the warnings about those
+    masked: bool = False  # whether a user's function is being given booleans
+    refusal: Exception | None = None  # its error, after which it is given 0 and 1 instead
+
+    def unmask(self, error: Exception) -> bool:
+        """Whether to go on with integers, as code such as ``-x`` or ``means[x]`` needs."""
+        refused = isinstance(error, TypeError | IndexError) or "must return" in str(error)
+        if retry := self.masked and refused and not self.refusal:
+            self.refusal, self.postponed = error, []
+        return retry
 
     def bar(self, error: Exception) -> bool:
         """Bar the compiled functions that are behind an error. Return whether there are any."""
@@ -41,6 +52,14 @@ class Attempt:
 
 
 attempt: ContextVar[Attempt | None] = ContextVar("attempt", default=None)
+
+
+def keeps_booleans(values: Any) -> bool:
+    """Whether `values` are booleans, and are to reach the user's functions as such."""
+    current = attempt.get() or Attempt()
+    found = np.asarray(values).dtype == bool and not current.refusal
+    current.masked |= found
+    return found
 
 
 def restartable(function: F) -> F:
@@ -61,7 +80,7 @@ def restartable(function: F) -> F:
                         raise UnfaithfulError("compiled code raised an error, and Python does not")
                     break
                 except Exception as error:
-                    if not current.bar(error):
+                    if not (current.bar(error) or current.unmask(error)):
                         raise
                 if random:
                     rng.bit_generator.state = state
@@ -71,6 +90,13 @@ def restartable(function: F) -> F:
             overflow = overflows.take()
         if overflow:
             warn(f"In your function, {overflow}.", CompilationWarning)
+        if current.refusal:
+            warn(
+                f"Your function failed on True and False, with {current.refusal!r}, so it was "
+                "given 1 and 0, for which ~x and a[x] mean something else. Use integers if you "
+                "mean numbers, and x == 1 if you mean a mask.",
+                CompilationWarning,
+            )
         for say in current.postponed:
             say()
         return result

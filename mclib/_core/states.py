@@ -5,39 +5,50 @@ kernel. A `Space` remembers the form that the user knows.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from mclib._core import checks
-from mclib._core.adapters import FLOATS, INTS, RNG, number, pair, scratch, store, view
+from mclib._core.adapters import FLOATS, INTS, RNG, Mask, number, pair, scratch, store, view
 from mclib._core.callbacks import builtin, callback
 from mclib._core.calling import Callback
 from mclib._core.draws import normal
 from mclib._core.kernels import inner
 from mclib._core.packing import unpack
+from mclib._core.restarting import keeps_booleans
 
 
 @dataclass(frozen=True)
 class Space:
-    """The shape of one state, and whether its entries are integers."""
+    """The shape of one state, and whether its entries are integers, and if so, booleans."""
 
     shape: tuple[int, ...]
     integer: bool = False
+    boolean: bool = False
 
     @classmethod
     def of(cls, x0: Any, proposal: Any = None, args: Any = (), name: str = "x0") -> "Space":
         """The space of `x0`: integers only if `x0` holds them and `proposal` keeps them whole."""
         start = checks.floats(x0, name)
+        if callable(proposal) and keeps_booleans(x0):
+            trials = _trials(proposal, np.asarray(x0), checks.arguments(args))
+            if all(np.asarray(y).dtype == bool for y in trials):
+                return cls(start.shape, True, True)
         integer = np.asarray(x0).dtype.kind in "biu" and callable(proposal)
         return cls(start.shape, integer and _stays_whole(proposal, start, checks.arguments(args)))
 
     @classmethod
     def of_rows(cls, states: np.ndarray) -> "Space":
         """The space of the states along the first axis, which are integers if their dtype is."""
-        return cls(states.shape[1:], states.dtype.kind in "biu")
+        return cls(states.shape[1:], states.dtype.kind in "biu", keeps_booleans(states))
+
+    @property
+    def form(self) -> Any:
+        """What an adapter passes to `view`."""
+        return Mask(self.shape) if self.boolean else self.shape
 
     @property
     def size(self) -> int:
@@ -58,15 +69,18 @@ class Space:
 
     def restore(self, rows: np.ndarray) -> np.ndarray:
         """Flat states along the last axis of `rows`, back in the user's shape."""
-        return rows.reshape(rows.shape[:-1] + self.shape)
+        return (rows != 0 if self.boolean else rows).reshape(rows.shape[:-1] + self.shape)
+
+
+def _trials(proposal: Any, start: np.ndarray, args: tuple[Any, ...]) -> Iterator[Any]:
+    rng = np.random.default_rng(0)
+    return (pair(proposal(start.copy()[()], rng, *args))[0] for _ in range(500))
 
 
 def _stays_whole(proposal: Any, start: np.ndarray, args: tuple[Any, ...]) -> bool:
     """Tell ``x0=1`` for a continuous state from ``x0=1`` for a discrete one, by trying floats."""
-    rng = np.random.default_rng(0)
     try:
-        moves = (pair(proposal(start.copy()[()], rng, *args))[0] for _ in range(500))
-        return not any(np.mod(y, 1).any() for y in moves)
+        return not any(np.mod(y, 1).any() for y in _trials(proposal, start, args))
     except (IndexError, TypeError, ValueError):
         return True  # it needs integers; any other fault will show again in the run
 
@@ -94,7 +108,7 @@ def function_of_state(
 
     `options` are those of `callback`. An energy passes ``forbidden=-inf``.
     """
-    data = space.shape, checks.arguments(args)
+    data = space.form, checks.arguments(args)
     return callback(function, _evaluate, (space.kind,), data, name=name, **options)
 
 
@@ -165,7 +179,7 @@ def mover(space: Space, step: Any, proposal: Any, args: Any) -> Callback:
         raise ValueError("give either step, for a Gaussian walk, or a proposal of your own")
     takes = space.kind, space.kind, RNG
     if proposal is not None:
-        data = space.shape, checks.arguments(args)
+        data = space.form, checks.arguments(args)
         return callback(proposal, _propose, takes, data, name="proposal", forbidden=math.inf)
     scale = checks.floats(step, "step")
     if scale.shape in {(), space.shape}:

@@ -257,7 +257,7 @@ def stochastic_approximation(
     start, kind = space.flat(x0)[0], space.kind
 
     def settings(theta: np.ndarray) -> tuple[Any, ...]:
-        data = space.shape, theta, shape, args
+        data = space.form, theta, shape, args
         log_f = callback(
             log_density, _density_given, (kind,), data, name="log_density", forbidden=np.inf
         )

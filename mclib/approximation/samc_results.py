@@ -10,7 +10,7 @@ import numpy as np
 from mclib._core import checks
 from mclib._core.streams import Seed
 from mclib.approximation.checkpoints import Checkpoints
-from mclib.results import Estimate, WeightedSample, mean_estimate
+from mclib.results import Estimate, WeightedSample, line_doubt, mean_estimate
 
 __all__ = ["SAMCResult"]
 
@@ -265,6 +265,7 @@ class SAMCResult:
 def doubts(result: SAMCResult) -> Iterator[str]:
     """What the runs show to be wrong, the gravest first."""
     reached = result._aims > 0
+    yield line_doubt(result.draws[0])
     if result.visited.sum() == 1:
         yield (
             f"only region {result.visited.argmax()} was visited, so SAMC had nothing to flatten: "
@@ -274,6 +275,12 @@ def doubts(result: SAMCResult) -> Iterator[str]:
         yield (
             f"the runs disagree about which regions are empty: some never found {missed.tolist()} "
             "(counting from 0). Run for longer, raise t0, or extend the cuts over the barriers"
+        )
+    if (left := np.flatnonzero(result.visited & (result.frequencies == 0))).size:
+        yield (
+            f"regions {left.tolist()} (counting from 0) were left early and never found again. If "
+            "one holds nothing but the start, as when a cut is exactly the least energy, move the "
+            "cut. Otherwise raise t0, or run for longer"
         )
     if result.flatness_error > _UNEVEN:
         yield (

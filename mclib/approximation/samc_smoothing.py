@@ -142,6 +142,7 @@ def smoothing_samc(
     span : float, optional
         A rough range Λ of the energy or `partition`. Neighbouring regions count as Λ/m apart; by
         default, as the mean gap between the cuts. A smaller `span` smooths more, and for longer.
+        A kernel of bounded reach smooths nothing once the bandwidth is under that distance.
     discard, thin, runs, per_run, args, rng, threads, progress
         As for `samc`. Every move gives a draw, and `thin` counts moves.
 

@@ -8,7 +8,7 @@ from scipy import special
 
 from mclib._tails import HEAVY, tail_doubt
 from mclib.markov.diagnostics import ESS, RHAT, SHORTEST
-from mclib.results import Estimate, mean_estimate
+from mclib.results import Estimate, line_doubt, mean_estimate
 
 _APART = 1.05  # an R-hat that chance alone gives only if each half-chain is worth under ten draws
 _FEW = 100  # effective draws
@@ -47,11 +47,7 @@ def chain_doubts(
     state = values if draws is None else draws
     if (state == state[:, :1]).all():
         yield "no chain ever moved, so the draws say nothing about the target: take smaller steps"
-    if state.ndim == 3 and state.shape[2] > 1 and _in_step(state):
-        yield (
-            "every coordinate moved by the same amount at each step, so the draws lie on a line: "
-            "give each its own noise, as with rng.standard_normal(x.shape)"
-        )
+    yield line_doubt(state[0])
     columns = dict(
         zip(names, np.moveaxis(values.reshape(*values.shape[:2], -1), 2, 0), strict=True)
     )
@@ -88,11 +84,6 @@ def chain_doubts(
             )
         if doubt := _tail(tours, f"excursions of {name}", 40):
             yield f"{doubt}. Take longer steps, reparametrise, or report a quantile"
-
-
-def _in_step(state: np.ndarray) -> bool:
-    moves = np.diff(state[0, :: 1 + state.shape[1] // 100].astype(float), axis=0)
-    return bool(np.ptp(moves, axis=1).max() < 1e-9 * np.abs(moves).max())
 
 
 def _tail(terms: np.ndarray, unit: str, caution: float) -> str:

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,10 +59,10 @@ def allocate(x: np.ndarray, n: int, times: int, keep_history: bool) -> tuple[Clo
 
 
 def _move(f: Any, packed: Any, x: np.ndarray, t: int, rng: Any) -> float:
-    shape, args = unpack(packed)
+    shape, n, args = unpack(packed)
     moved = f(scratch(x, shape), t, rng, *args)
     status = store(x, moved)
-    if status == 0 and len(moved) != shape[0]:
+    if status == 0 and len(moved) != n:
         raise ValueError("transition must return an array with one row for each particle")
     return status
 
@@ -79,28 +80,45 @@ def callbacks(
     start = checks.floats(drawn, "initial(n, rng)")
     if start.shape[:1] != (n,):
         raise ValueError(f"initial(n, rng) must return n = {n} rows, not shape {start.shape}")
-    integer = np.asarray(drawn).dtype.kind in "biu"
-    space = Space(start.shape, integer and (len(y) == 1 or _stays_integer(model, start, args)))
+    space = Space.of_rows(drawn := np.asarray(drawn))
+    if space.integer and len(y) > 1:
+        kind = _kind_after_a_move(model, drawn if space.boolean else drawn.astype(np.int64), args)
+        space = Space(space.shape, kind in "biu", space.boolean and kind == "b")
+    space = replace(space, shape=start.shape)
     moving, weighing = (space.kind, INT, RNG), (space.kind, INT, FLOATS)
     functions = (
-        callback(model.transition, _move, moving, (space.shape, args), name="transition"),
+        callback(model.transition, _move, moving, (space.form, n, args), name="transition"),
         callback(
-            model.log_likelihood, _weigh, weighing, (space.shape, y, args), name="log_likelihood"
+            model.log_likelihood, _weigh, weighing, (space.form, y, args), name="log_likelihood"
         ),
     )
     return space, space.flat(drawn)[0], functions
 
 
-def _stays_integer(model: Any, x: np.ndarray, args: tuple[Any, ...]) -> bool:
+def _kind_after_a_move(model: Any, x: np.ndarray, args: tuple[Any, ...]) -> str:
     """Tell a discrete state from a continuous one that merely starts at whole numbers."""
     with contextlib.suppress(Exception):  # a discrete model may well refuse floats
-        if np.any(np.mod(model.transition(x.copy(), 1, np.random.default_rng(0), *args), 1)):
-            return False  # x[:, 0] = x[:, 0] + noise would be truncated without a word
+        if np.any(np.mod(model.transition(x / 1, 1, np.random.default_rng(0), *args), 1)):
+            return "f"  # x[:, 0] = x[:, 0] + noise would be truncated without a word
     try:
-        moved = model.transition(x.astype(np.int64), 1, np.random.default_rng(0), *args)
+        return np.asarray(model.transition(x.copy(), 1, np.random.default_rng(0), *args)).dtype.kind
     except TypeError:  # x += noise
-        return False
-    return np.asarray(moved).dtype.kind in "biu"
+        if x.dtype == bool:
+            raise
+        return "f"
+
+
+def share_noise(transition: Callback, x: np.ndarray, n: int) -> bool:
+    """Whether copies of the first of the `n` particles in `x` all make the same random move."""
+    rng, outcomes = np.random.default_rng(0), list[np.ndarray]()
+    together = np.full(x.size // n, n >= 20)  # a few could stay together by chance
+    with contextlib.suppress(Exception):  # the run will report it, if it can happen there
+        while together.any() and len(outcomes) < (2 if x.dtype.kind == "f" else 30):
+            copies = np.tile(x[: len(together)], (n, 1))
+            transition(copies.reshape(-1), 1, rng)
+            together &= (copies == copies[0]).all(axis=0)
+            outcomes.append(copies[0].copy())
+    return any((together & (outcome != outcomes[0])).any() for outcome in outcomes)
 
 
 @kernel

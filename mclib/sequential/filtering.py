@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from mclib._core import checks
 from mclib._core.calling import Callback
 from mclib._core.kernels import kernel
-from mclib._core.restarting import restartable
+from mclib._core.restarting import keeps_booleans, restartable
 from mclib._core.running import run
 from mclib._core.streams import Seed, streams
 from mclib.exceptions import report
@@ -24,6 +24,7 @@ from mclib.sequential._particles import (
     callbacks,
     copy_parents,
     reweight,
+    share_noise,
     summarise,
 )
 
@@ -39,8 +40,8 @@ class StateSpaceModel:
     """A hidden Markov process and its noisy observations, as three functions of all particles.
 
     The particles `x` are an array shaped (n,) for a scalar state and (n, d) for a vector, of
-    floats or integers. Time `t` is the index of an observation. Each function also receives the
-    filter's ``args``, last.
+    floats, integers or booleans. Time `t` is the index of an observation. Each function also
+    receives the filter's ``args``, last.
 
     Attributes
     ----------
@@ -196,8 +197,8 @@ def particle_filter(
     -----
     ReliabilityWarning
         If the effective sample size ever falls below 10 and below a quarter of `n_particles`,
-        if a slow or static state leaves the particles near copies of a few ancestors, or if
-        `log_likelihood` is so noisy that its bias matters.
+        if a slow or static state leaves the particles near copies of a few ancestors, if they all
+        get the same noise, or if `log_likelihood` is so noisy that its bias matters.
 
     Notes
     -----
@@ -229,6 +230,7 @@ def particle_filter(
     fraction = checks.real(ess_threshold, "ess_threshold", 0, 1)
     (stream,) = streams(rng, 1)
     space, x, functions = callbacks(model, y, n, checks.arguments(args), stream)
+    shared = len(y) > 1 and share_noise(functions[0], x, n)
     cloud, record = allocate(x, n, len(y), keep_history)
     lineage = new_lineage(n, x.size // n, len(y))
     least_ess = math.inf if fraction == 1 else fraction * n
@@ -244,7 +246,7 @@ def particle_filter(
     means, variances, errors = record.moments.reshape(3, len(y), *space.shape[1:])
     blocks = len(cloud.gains)
     spread = math.sqrt(blocks * cloud.gains.var(ddof=1)) if blocks > 1 else math.inf
-    report(_doubts(record.ess, lineage.families, n, spread))
+    report(_doubts(shared, record.ess, lineage.families, n, spread))
     return ParticleFilterResult(
         means=means,
         variances=variances,
@@ -261,7 +263,14 @@ def particle_filter(
     )
 
 
-def _doubts(ess: np.ndarray, families: np.ndarray, n: int, error: float) -> Iterator[str]:
+def _doubts(
+    shared: bool, ess: np.ndarray, families: np.ndarray, n: int, error: float
+) -> Iterator[str]:
+    if shared:
+        yield (
+            "transition gives every particle the same random number, so the estimates and errors "
+            "mean nothing: give each its own noise, as with rng.normal(0, 1, size=len(x))"
+        )
     if (collapsed := ess < min(n / 4, _LOW_ESS)).any():
         t = int(collapsed.argmax())
         yield (
@@ -274,8 +283,8 @@ def _doubts(ess: np.ndarray, families: np.ndarray, n: int, error: float) -> Iter
         yield (
             f"at observations[{t}] the {n} particles are near copies of only {families[t]:.0f}, "
             "because the transition adds too little noise to part them, so the estimates and "
-            "errors from there on cannot be trusted. Use more particles, and check that each "
-            "particle gets its own noise, and enough of it to follow the data"
+            "errors from there on cannot be trusted. Use more particles, and check that the "
+            "noise is enough to follow the data"
         )
     if _NOISY < error < math.inf:
         yield (
@@ -291,4 +300,5 @@ def _observations(observations: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         raise ValueError("observations must have one entry for each time, but is a single number")
     checks.refuse(y, np.isinf(y), "observations", "be finite, or NaN where missing")
     observed = np.isfinite(y).reshape(len(y), -1).sum(axis=1) > 0
-    return y.astype(np.int64 if np.asarray(observations).dtype.kind in "biu" else float), observed
+    whole = np.int64 if np.asarray(observations).dtype.kind in "biu" else float
+    return y.astype(bool if keeps_booleans(observations) else whole), observed

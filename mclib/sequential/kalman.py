@@ -183,7 +183,10 @@ def _root(value: Any, name: str, size: int) -> np.ndarray:
     """A square root of a covariance matrix, which may be singular."""
     matrix = _matrix(value, name, size, size)
     tolerance = 1e-10 * np.abs(matrix).max()
-    if np.abs(matrix - matrix.T).max() > tolerance or np.linalg.eigvalsh(matrix)[0] < -tolerance:
+    least = min(
+        np.linalg.eigvalsh(matrix)[0] + tolerance, matrix.diagonal().min() + tolerance / 1e6
+    )
+    if np.abs(matrix - matrix.T).max() > tolerance or least < 0:
         raise ValueError(f"{name} must be symmetric, with no negative variance in any direction")
     # On the scale of correlations, a small variance beside a huge one keeps its digits.
     sd = np.sqrt(np.maximum(matrix.diagonal(), 0))

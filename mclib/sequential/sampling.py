@@ -150,7 +150,7 @@ def sequential_importance_sample(
     grow = extender(extend, space, args, "extend")
     guide = None
     if log_auxiliary is not None:
-        takes, data = (space.kind, INT), (space.shape, args)
+        takes, data = (space.kind, INT), (space.form, args)
         guide = callback(
             log_auxiliary, _auxiliary, takes, data, name="log_auxiliary", forbidden=math.inf
         )
@@ -188,7 +188,7 @@ def _flat(_: None, packed: Any, x: np.ndarray, t: int) -> float:
 
 def extender(extend: Any, space: Space, args: tuple[Any, ...], name: str) -> Callback:
     """A user's `extend` as the callback ``extend(x, t, rng)``, which changes `x` in place."""
-    takes, data = (space.kind, INT, RNG), (space.shape, args)
+    takes, data = (space.kind, INT, RNG), (space.form, args)
     return callback(extend, _extend, takes, data, name=name, forbidden=math.inf)
 
 

@@ -70,8 +70,8 @@ class Rungs:
         if moving and (step is None) == (proposal is None):
             raise ValueError("give either step or proposal for the moves, or set moves=0")
         self._level, self._step = self.levels[:1].copy(), step if moving else None
-        self.space = Space(points.shape[1:], points.dtype.kind in "biu" and self._step is None)
-        data, kind = (self.space.shape, self._level, checks.arguments(args)), self.space.kind
+        self.space = Space.of_rows(points) if self._step is None else Space(points.shape[1:])
+        data, kind = (self.space.form, self._level, checks.arguments(args)), self.space.kind
         self._log_f = callback(
             log_density, _evaluate, (kind,), data, name="log_density", forbidden=math.inf
         )

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mclib.markov.diagnostics import RHAT
-from mclib.results import mean_estimate
+from mclib.results import line_doubt, mean_estimate
 from mclib.weighting.dynamic_results import DynamicSample
 
 NARROW = 1e3  # a freedom under which any random walk leaks
@@ -38,6 +38,7 @@ def dynamic_doubts(
     n, tilt = sample.sizes.shape[1], sample.tilt
     if (sample.points[0] == sample.points[-1]).all() and (sample.points == sample.points[0]).all():
         yield "no member ever moved, so the errors mean nothing: take smaller steps"
+    yield line_doubt(sample.points)
     yield leak
     if found.members < min(_FEW, size / 4):
         yield (

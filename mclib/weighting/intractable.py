@@ -212,12 +212,13 @@ def mcdwis(
     """
     rule = checked_rule(scheme, size, freedom, max_size, switch)
     space = Space.of(x0, proposal, args)
-    data_space = Space(checks.floats(data, "data").shape, np.asarray(data).dtype.kind in "biu")
+    checks.floats(data, "data")
+    data_space = Space.of_rows(np.array([data]))
     start, observed = space.flat(x0), data_space.flat(data)[0]
     plan = _Auxiliary(observed, checks.count(m, "m"), checks.count(warm_up, "warm_up", 0))
     prior = density(log_prior, space, args, start, name="log_prior")
     takes = space.kind, data_space.kind
-    forms = space.shape, data_space.shape, checks.arguments(args)
+    forms = space.form, data_space.form, checks.arguments(args)
     log_p = callback(
         log_likelihood, _evaluate_at_data, takes, forms, name="log_likelihood", forbidden=math.inf
     )

@@ -84,8 +84,12 @@ def measure(log_w: np.ndarray) -> tuple[float, float]:
 def gather(
     populations: list[Population], history: np.ndarray, space: Space, compiled: bool, size: int
 ) -> LadderSample:
-    """Join the runs. `history` holds log total, ESS, size, cost and growth by rung and run."""
-    log_totals, ess, sizes, tried, growths = history.T
+    """Join the runs.
+
+    By rung and run, `history` holds the log of the total weight, the ESS, the size, the cost, the
+    log growth due to moves, and the arguments of `_lag`.
+    """
+    log_totals, ess, sizes, tried, growths, powers, memories = history.T
     growth = growths.sum(axis=1)
     top = growth.max()
     # A run that died out still counts, so it leaves one point of weight zero.
@@ -103,12 +107,31 @@ def gather(
         evaluations=int(tried.sum()),
         leak=0.0 - float(top + np.log(np.exp(growth - top).mean())),
     )
-    report(_doubts(sample, size), sample, final=True)
+    lag = _lag(powers.mean(axis=0), memories.mean(axis=0))
+    report(_doubts(sample, size, lag), sample, final=True)
     return sample
 
 
-def _doubts(sample: LadderSample, size: int) -> Iterator[str]:
+def _lag(powers: np.ndarray, memories: np.ndarray) -> float:
+    """The greatest factor by which a rung was hotter than the one that its members came from.
+
+    Each rung is roughly the one below to some power, and its moves keep some memory of log f.
+    From a factor of 2, the weights that make up for it have an infinite variance.
+    """
+    lag = greatest = 0.0
+    for power, memory in zip(powers.clip(0.6), memories.clip(0, 1), strict=True):
+        lag -= math.log(power)
+        lag, greatest = lag * memory, max(greatest, lag)
+    return math.exp(greatest)
+
+
+def _doubts(sample: LadderSample, size: int, lag: float) -> Iterator[str]:
     runs = len(sample.sizes)
+    if lag > 2:
+        yield (
+            "the rungs widen faster than the members spread, so the tails are missed and the "
+            "evidence is too low: take longer steps or more moves, or start from the widest rung"
+        )
     if sample.leak > max(_SMALL_LEAK, min(1.0, 2.5 * sample.log_evidence_error)):
         yield (
             f"the weighted moves lost a factor of exp({sample.leak:.2f}) of the weight, so the "

@@ -60,6 +60,18 @@ def _metropolis_all(
 
 
 @kernel
+def _slope(before: np.ndarray, after: np.ndarray) -> float:
+    """The regression of the members' new log f on their old, or 1 if that does not vary."""
+    n = u = v = uu = uv = 0.0
+    first = after.argmax()
+    for i in range(len(before)):
+        if after[i] > -np.inf:
+            a, b = before[i] - before[first], after[i] - after[first]
+            n, u, v, uu, uv = n + 1, u + a, v + b, uu + a * a, uv + a * b
+    return (n * uv - u * v) / (n * uu - u * u) if n * uu - u * u > 1e-12 * n * n else 1.0
+
+
+@kernel
 def _climb(
     log_f: Callback,
     extend: Callback,
@@ -67,11 +79,13 @@ def _climb(
     plan: _Plan,
     members: Population,
     rng: np.random.Generator,
-) -> tuple[Population, int, float]:
-    """Go up one rung. Return the population, its cost, and the log growth due to its moves."""
-    y, tried, growth = members.x[0].copy(), 0, 0.0
+) -> tuple[Population, tuple[float, float, float, float]]:
+    """Go up one rung. Return the population, and the last four entries of its history."""
+    y, tried, growth, power, memory = members.x[0].copy(), 0.0, 0.0, 1.0, 1.0
     if plan.extrapolate:
+        before = members.log_f.copy()
         _extrapolate(log_f, extend, members, y, rng)
+        power = _slope(before, members.log_f)
         tried += len(members.x)
     alive = np.flatnonzero(members.log_w > -np.inf)
     if plan.controlled and len(alive):
@@ -80,18 +94,21 @@ def _climb(
         members = offspring(members, alive, members.log_w[alive], members.log_up)
     for _ in range(plan.moves if len(alive) else 0):
         tried += len(members.x)
+        before = members.log_f.copy()
         if plan.move == _METROPOLIS:
             _metropolis_all(log_f, propose, members, y, rng)
+            memory *= _slope(before, members.log_f)
             continue
         log_total, offers = measure(members.log_w)[0], propose_all(log_f, propose, members, rng)
         if plan.move == _R:  # θ is the mean weight, and halving undoes the expected doubling
             move_all(members, offers, log_total - math.log(len(members.x)), -math.log(2), rng)
         else:
             move_all(members, offers, -np.inf, 0.0, rng)
+        memory *= _slope(before, members.log_f)
         growth += measure(members.log_w)[0] - log_total
         if plan.controlled:
             members = control(members, plan.limits, rng)
-    return members, tried, growth
+    return members, (tried, growth, power, memory)
 
 
 @restartable
@@ -170,8 +187,9 @@ def sdwis(
     Warns
     -----
     ReliabilityWarning
-        If a few runs or a few members carry the weight, if weighted moves lose much of it, or if
-        the runs' estimates of the constant differ too widely for their number.
+        If a few runs or a few members carry the weight, if weighted moves lose much of it, if
+        the rungs widen faster than the members spread, or if the runs' estimates of the constant
+        differ too widely for their number.
 
     Notes
     -----
@@ -209,21 +227,21 @@ def sdwis(
         log_density, ladder, extend, step, proposal, plan.moves + opening.moves > 0, points, args
     )
     populations = rungs.first_populations(points, log_q, runs)
-    history = np.zeros((len(rungs.levels), runs, 5))
+    history = np.zeros((len(rungs.levels), runs, 7))
     history[0, :, 3] = bounds.size
 
     def advance(first: int, last: int) -> None:
         for k in range(first, last):
             callbacks = rungs.at(k)
             for r, stream in enumerate(generators):
-                members, tried, growth = populations[r], 0, 0.0
+                members, notes = populations[r], (0.0, 0.0, 1.0, 1.0)
                 if len(members.x) and (k or opening.moves):
-                    members, tried, growth = _climb(
-                        *callbacks, plan if k else opening, members, stream
-                    )
+                    members, notes = _climb(*callbacks, plan if k else opening, members, stream)
                 populations[r] = members
-                history[k, r] += *measure(members.log_w), len(members.x), tried, growth
+                history[k, r] += *measure(members.log_w), len(members.x), *notes
             rungs.require_survivor(populations)
 
     run(advance, len(rungs.levels), progress=progress)
+    if extend is not None:  # log f then grows with the state, which says nothing about its width
+        history[..., 5] = 1
     return gather(populations, history, rungs.space, rungs.compiled, bounds.size)

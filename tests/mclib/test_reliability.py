@@ -326,22 +326,76 @@ def test_a_filter_whose_particles_never_part_is_reported(pace, shared, rng):
         lambda y, x, t, pace, shared: -((y - x) ** 2) / 2,
     )
     y = np.linspace(0, 3, 300) + np.sin(np.arange(300))
-    with pytest.warns(mclib.ReliabilityWarning, match="near copies"):
+    with pytest.warns(mclib.ReliabilityWarning, match="own noise" if shared else "near copies"):
         mclib.particle_filter(model, y, 1000, args=(pace, shared), rng=rng)
     with doubts() as said:
         mclib.particle_filter(model, y, 1000, args=(0.2, False), rng=rng)
     assert not said
 
 
-def test_a_chain_confined_to_a_line_is_reported(rng):
-    def slip(x, rng):
-        return x + rng.standard_normal(), 0.0
-
-    chains = mclib.metropolis(
-        lambda x: -(x * x).sum() / 2, [1.0, -1.0], 2000, proposal=slip, rng=rng
+@pytest.mark.parametrize(
+    "transition",
+    [
+        lambda x, t, rng: 0.8 * x + rng.normal(0, 0.3),
+        lambda x, t, rng: np.column_stack(
+            (x[:, 0] + rng.normal(0, 1, len(x)), x[:, 1] + rng.normal())
+        ),
+        lambda x, t, rng: np.floor(x).astype(np.int64) + (rng.random() < 0.5),
+    ],
+    ids=["drawn back", "one coordinate", "discrete"],
+)
+def test_particles_that_share_their_noise_are_reported(transition, rng):
+    model = mclib.StateSpaceModel(
+        lambda n, rng: rng.integers(0, 3, (n, 2)),
+        transition,
+        lambda y, x, t: -((y - x[:, 0]) ** 2) / 20,
     )
+    with pytest.warns(mclib.ReliabilityWarning, match="own noise"):
+        mclib.particle_filter(model, np.zeros(5), 1000, rng=rng)
+
+
+def bowl(x):
+    return (x * x).sum() / 2
+
+
+def slip(x, rng):
+    return x + rng.standard_normal() * np.array([1.0, -2.0, 0.0]), 0.0
+
+
+@pytest.mark.parametrize(
+    "run",
+    [
+        lambda **options: mclib.metropolis(lambda x: -bowl(x), n=2000, chains=2, **options),
+        lambda **options: mclib.samc(bowl, n=20_000, cuts=[2, 3], t0=10, **options),
+        lambda **options: mclib.dwis(lambda x: -bowl(x), n=10, **options),
+    ],
+    ids=["metropolis", "samc", "dwis"],
+)
+def test_a_run_confined_to_a_line_is_reported(run, rng):
     with pytest.warns(mclib.ReliabilityWarning, match="on a line"):
-        chains.expect(lambda x: x[0])
+        run(x0=[1.0, -1.0, 0.5], proposal=slip, rng=rng).expect(lambda x: x[0])
+
+
+def test_two_shares_of_a_whole_may_lie_on_a_line(rng):
+    share = rng.random((4, 1000))
+    with doubts() as said:
+        mclib.Chains(np.stack([share, 1 - share], axis=2)).expect()
+    assert not said
+
+
+def test_a_region_that_holds_only_the_start_is_named(rng):
+    with pytest.warns(mclib.ReliabilityWarning, match=r"regions \[0\].*move the cut"):
+        mclib.samc(bowl, np.zeros(3), 20_000, cuts=[0, 1, 2], t0=1, step=3.0, runs=20, rng=rng)
+
+
+def test_a_ladder_that_outruns_its_members_is_reported(rng):
+    def climb(**options):
+        ladder = np.geomspace(1, 0.01, 30)
+        return mclib.sdwis(lambda x, b: -b * x * x / 2, stats.norm(), ladder, rng=rng, **options)
+
+    exact = np.sqrt(200 * np.pi)
+    assert_honest(lambda: climb(step=1.0).evidence, exact, 10, "widen faster")
+    assert_quiet(lambda: climb(step=lambda b: 2 / np.sqrt(b), moves=5).evidence, exact, 10)
 
 
 def test_uneven_weights_are_quiet_for_a_rare_event_and_reported_for_the_mean(rng):
@@ -399,3 +453,9 @@ def test_ten_runs_do_not_hide_the_bias_of_the_gain(rng):
 def test_a_gain_that_never_falls_is_reported(rng):
     with pytest.warns(mclib.ReliabilityWarning, match="never fell"):
         mclib.robbins_monro(lambda theta, rng: rng.normal() - theta / 2, 0.0, 5000, t0=1e4, rng=rng)
+
+
+def test_a_single_run_has_an_infinite_error_and_no_stray_warning(rng):
+    with warnings.catch_warnings(action="error"):
+        sample = mclib.sdwis(tempered, stats.norm(), [0, 0.001], step=1.0, runs=1, rng=rng)
+        assert sample.evidence.standard_error == np.inf

@@ -121,3 +121,15 @@ def test_kalman_with_a_vague_start_fits_a_trend_as_least_squares_does(vague, rng
     found = mclib.kalman_filter(y, initial_mean=[0, 0], **model, **noise)
     np.testing.assert_allclose(found.covariances[-1], 1e-6 * linalg.inv(design.T @ design), 1e-9)
     np.testing.assert_allclose(found.means[-1], linalg.lstsq(design, y)[0], 1e-9)
+
+
+def test_a_negative_variance_beside_a_huge_one_is_refused():
+    with pytest.raises(ValueError, match="transition_variance must be symmetric, with no negative"):
+        mclib.kalman_filter(
+            [1.0, 2.0],
+            initial_mean=[0, 0],
+            initial_variance=1,
+            transition_variance=np.diag([1e12, -1e-3]),
+            observation_matrix=[1, 0],
+            observation_variance=1,
+        )

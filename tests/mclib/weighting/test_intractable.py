@@ -86,7 +86,7 @@ def bounded(x, count):
     [
         ({"m": 0}, "m must"),
         ({"simulator": lambda x, count, rng: np.zeros(3)}, "simulate must return 1 number"),
-        ({"simulator": lambda x, count, rng: 0.5}, "state of integers"),
+        ({"simulator": lambda x, count, rng: 0.5}, "or the data, as floats"),
         ({"likelihood": lambda x, count: np.nan if count == 8 else 0.0}, "log_likelihood .* NaN"),
         ({"likelihood": lambda x, count: -np.inf}, "outside the support"),
         ({"likelihood": bounded}, "must not depend on the parameter"),
