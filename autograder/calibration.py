@@ -7,6 +7,7 @@ import math
 import multiprocessing
 import signal
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import asdict, dataclass, field
@@ -87,6 +88,7 @@ class Report:
             [f"{row.question}, {change}" for row in each for change in row.missed],
             [f"{row.question}, {change}" for row in each for change in row.misnamed],
             sum(row.cpu_seconds for row in each),
+            [f"{row.question}, {line}" for row in each for line in row.unreached],
         )
 
     def objections(self) -> Iterator[str]:
@@ -104,7 +106,8 @@ class Report:
         for check in (check for check in self.power if not check.met):
             yield (
                 f"{check.question}: {check.check} can hardly fail. It does not detect "
-                f"{check.limit:.0%} ({check.fault}): give it more draws or repeats"
+                f"{check.limit:.0%} ({check.fault}): give it more draws or repeats, or a smaller "
+                "tolerance"
             )
 
 
@@ -214,7 +217,7 @@ def _run(task: tuple[Path, list[tuple[int, Row]]]) -> list[tuple[str, float]]:
     results = []
     for seed, row in trials:
         start, function = time.process_time(), answers[row.right][row.question][row.variant]
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
             verdict = assignment.questions[row.question].try_function(function, seed)
         results.append((verdict.mistake, time.process_time() - start))
     return results

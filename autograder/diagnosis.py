@@ -38,6 +38,25 @@ def require_fresh_draws(case: Case, record: Record) -> None:
         raise Failure("ignores-rng", "the same draws from two calls", "new ones from each")
 
 
+def require_varied_repeats(seen: list[tuple[Case, Record]]) -> None:
+    """Refuse an answer that never drew from rng, and whose repeats were alike in every case.
+
+    One case is not enough, since an estimator may have no variance there.
+    """
+    random = [(case, record) for case, record in seen if case.random]
+    repeated = [
+        runs
+        for case, record in random
+        if case.repeats >= 5 and len(case.calls) == 1
+        for runs in map(case.outputs(record).get, _keys(case))
+        if runs is not None
+    ]
+    continuous = any(np.mod(runs, 1).any() for runs in repeated)
+    alike = all((runs == runs[0]).all() for runs in repeated)
+    if continuous and alike and all("undrawn" in record for _, record in random):
+        raise Failure("ignores-rng", "the same result from every repeat", "a new one from each")
+
+
 def recognise(
     question: Question, case: Case, record: Record, others: Iterable[tuple[Case, Record]]
 ) -> str | None:

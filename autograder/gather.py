@@ -139,6 +139,8 @@ def _plain(result: Any, depth: int = 0) -> Any:
     """A float, a float array or a list of these; anything else becomes the name of its type."""
     if isinstance(result, float):
         return float(result)
+    if _endless(result):
+        return "list that holds itself"
     if depth == 0 and isinstance(result, tuple | list) and len(result) <= 8:
         return [_plain(part, 1) for part in result]
     with contextlib.suppress(TypeError, ValueError, OverflowError):
@@ -148,6 +150,16 @@ def _plain(result: Any, depth: int = 0) -> Any:
         if array.dtype.kind in "biuf" or (array.dtype == object and None not in array):
             return array.astype(float) if array.ndim else float(array)
     return "None" if result is None else type(result).__name__
+
+
+def _endless(result: Any) -> bool:
+    """Whether lists are nested so deeply that numpy could fill the memory in reading them."""
+    level = [result] if isinstance(result, list | tuple) else []
+    for _ in range(8):
+        inner = (x for part in level for x in part if isinstance(x, (list, tuple)))
+        if not (level := [*{id(x): x for x in inner}.values()]):
+            return False
+    return True
 
 
 @contextlib.contextmanager

@@ -54,6 +54,11 @@ def _bias(check: Any, outputs: Outputs, size: float) -> Outputs:
     return {check.output: values + math.log(factor) if check.log else values * factor}
 
 
+def _scale(check: Any, outputs: Outputs, size: float) -> Outputs:
+    values = outputs[check.output]
+    return {check.output: np.where(values == 0, size, values * (1 + size))}
+
+
 def _boast(check: Any, outputs: Outputs, size: float) -> Outputs:
     return {check.error: outputs[check.error] * max(1 + size, 0)}
 
@@ -81,6 +86,7 @@ Spoil = Callable[[Any, Outputs, float], Outputs]
 
 # Each kind of check has a fault, and the size of it beyond which the check can hardly fail.
 _FAULTS: dict[type, tuple[str, Spoil, float]] = {
+    checks.Close: ("relative error", _scale, 0.25),
     checks.Follows: ("shift, of the standard deviation", _shift, 0.5),
     checks.RandomWalk: ("shift, of the standard deviation", _shift, 0.5),
     checks.Near: ("shift, of the scatter between runs", _miss, 20),
@@ -93,7 +99,10 @@ _FAULTS: dict[type, tuple[str, Spoil, float]] = {
 
 
 def measure(question: Question, function: Callable[..., Any], seed: int) -> list[Power]:
-    """The power of each kind of check on each output, for this right answer."""
+    """The power of each kind of check on each output, for this right answer.
+
+    `Close` is not statistical, and is listed only if it can hardly fail.
+    """
     runs = [_run(question, function, derive_seed(seed, "power", str(i))) for i in range(_RUNS)]
     found = []
     for key in (key for key in runs[0] if all(key in each for each in runs)):
@@ -104,7 +113,7 @@ def measure(question: Question, function: Callable[..., Any], seed: int) -> list
         found.append(
             Power(question.name, f"{kind.__name__}({output})", fault, sizes[0], sizes[1], limit)
         )
-    return found
+    return [row for row in found if not (row.met and row.check.startswith("Close("))]
 
 
 def _run(

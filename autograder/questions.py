@@ -7,6 +7,7 @@ import hashlib
 import inspect
 import itertools
 import json
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
@@ -140,7 +141,8 @@ class Question:
         rng = np.random.default_rng(derive_seed(seed, purpose, self.name))
         wanted = inspect.signature(self.cases).parameters.values()
         takes_data = sum(each.default is each.empty for each in wanted) == 2
-        cases = list(self.cases(rng, self.data(seed)) if takes_data else self.cases(rng))
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # cases are extreme
+            cases = list(self.cases(rng, self.data(seed)) if takes_data else self.cases(rng))
         if not cases or not all(case.checks for case in cases):
             raise ValueError(f"question {self.name} needs a case, and each case a check")
         if cases[0].optional:
@@ -231,6 +233,11 @@ class Question:
                     name = diagnosis.recognise(self, case, record, others)
                     return self._refuse(case, failure, name or failure.mistake)
                 seen.append((case, record))
+            try:
+                diagnosis.require_varied_repeats(seen)
+            except Failure as failure:
+                case = next(case for case in cases if case.random and case.repeats > 1)
+                return self._refuse(case, failure, failure.mistake)
         return Verdict(self.name, self.points, self.points, skipped=tuple(skipped))
 
     def _refuse(self, case: Case, failure: Failure, mistake: str) -> Verdict:

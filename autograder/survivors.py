@@ -7,15 +7,18 @@ import contextlib
 import inspect
 import itertools
 import signal
+import sys
 import textwrap
 import time
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from types import FrameType
 from typing import Any
 
 import numpy as np
+import psutil
 
 from autograder.checks import Close
 from autograder.evidence import Outputs
@@ -33,6 +36,7 @@ MISNAMED = 0.02
 Answer = Callable[..., Any]
 
 _TERMS, _DISTORTIONS = 3, 6
+_SPARE_BYTES = 2 << 30
 
 
 @dataclass
@@ -42,7 +46,8 @@ class Mutants:
     Of those `caught`, some `crashed`: they raised an error, hung, or returned the wrong shape.
     Those that passed either `agree` on wider inputs with their original, or with a twin that
     mirrors its random numbers, or are `missed`. The `misnamed` were told of a classic mistake from
-    which they differ on wider inputs.
+    which they differ on wider inputs. No required case runs the model's `unreached` lines, so
+    their mutants can only agree.
     """
 
     question: str
@@ -52,6 +57,7 @@ class Mutants:
     missed: list[str] = field(default_factory=list)
     misnamed: list[str] = field(default_factory=list)
     cpu_seconds: float = 0.0
+    unreached: list[str] = field(default_factory=list)
 
     @property
     def differ(self) -> int:
@@ -73,13 +79,15 @@ def hunt(question: Question, right: Mapping[str, Answer], cell: str, seed: int) 
     wider = _Wider(question, [*plain.values()], seed)
     named = {name for case in cases for c in case.checks for name in getattr(c, "mistakes", ())}
     named |= set() if random else question.mistakes.keys() - ADVICE.keys()
-    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"), _bounded_memory():
         for variant, original in ({"model": right["model"]} | plain).items():
             source = cell if variant == "model" else textwrap.dedent(inspect.getsource(original))
             original = inspect.unwrap(getattr(original, "py_func", original))
             original = _defined(source, original)
             if (allowances := _allowances(question, original, seed)) is None:
                 continue  # the runs of the right answers report that it fails
+            if variant == "model":
+                found.unreached = _unreached(cases, source, original)
             twins = _twins(source, original)
             for change, code, mutant in _built(source, original, mutants):
                 mistake = question.try_function(_limited(mutant, allowances), seed).mistake
@@ -97,6 +105,48 @@ def hunt(question: Question, right: Mapping[str, Answer], cell: str, seed: int) 
                         found.missed.append(label)
     found.cpu_seconds = round(time.process_time() - start, 1)
     return found
+
+
+@contextlib.contextmanager
+def _bounded_memory() -> Iterator[None]:
+    """Let a mutant that asks for gigabytes fail, where the system can enforce that."""
+    import resource
+
+    before = resource.getrlimit(resource.RLIMIT_AS)
+    with contextlib.suppress(ValueError, OSError):
+        limit = psutil.Process().memory_info().vms + _SPARE_BYTES
+        resource.setrlimit(resource.RLIMIT_AS, (limit, before[1]))
+    try:
+        yield
+    finally:
+        with contextlib.suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_AS, before)
+
+
+def _unreached(cases: Iterable[Case], source: str, answer: Answer) -> list[str]:
+    statements = [node for each in _definitions(source) for node in ast.walk(each)]
+    left = {
+        node.lineno: range(node.lineno, (node.end_lineno or node.lineno) + 1)
+        for node in statements
+        if isinstance(node, ast.Assign | ast.AugAssign | ast.Return | ast.Break | ast.Continue)
+    }
+    reached = set()
+
+    def note(frame: FrameType, *_: object) -> Any:
+        if frame.f_code.co_filename != "<answer>":
+            return None
+        reached.add(frame.f_lineno)
+        return note
+
+    previous = sys.gettrace()
+    sys.settrace(note)
+    try:
+        for case in (case for case in cases if not case.optional):
+            run(answer, case.calls, 0, repeats=case.repeats)
+    finally:
+        sys.settrace(previous)
+    lines = source.splitlines()
+    return [f"`{lines[i - 1].strip()}`" for i in sorted(left) if reached.isdisjoint(left[i])]
 
 
 def _twins(source: str, answer: Answer) -> list[Answer]:

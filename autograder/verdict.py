@@ -23,7 +23,7 @@ ADVICE = {
     "wrong-centre": "The draws do not follow the target. It shows most in their centre.",
     "wrong-spread": "The draws do not follow the target. It shows most in their spread.",
     "wrong-distribution": "The draws do not follow the target.",
-    "outside-support": "Some draws are values that the target never takes.",
+    "outside-support": "Some draws are values that the target never takes, or all but never.",
     "repeats-draws": "Values recur, which independent continuous draws never do.",
     "not-independent": "The draws depend on one another, or have been put in order.",
     "wrong-frequencies": "Some values are drawn too often and others too seldom.",

@@ -182,7 +182,7 @@ def within_strata(direction, probabilities, counts, normal):
         normal(scores, alpha / 2, "the normal scores of T within its stratum")
         if direction.size > 1:
             both = np.concatenate([scores, z @ linalg.null_space(direction[None])], axis=2)
-            normal(both, alpha / 2, "those scores and the rest of Z")
+            normal(both, alpha / 2, "T's normal scores within its stratum, with the rest of Z")
 
     return check
 

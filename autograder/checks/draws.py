@@ -48,9 +48,9 @@ class Follows:
             at = int(np.abs(u - share).argmax())
             raise Failure(
                 f"wrong-{worst}",
-                f"{share[at]:.2%} of {n} draws below {draws[at]:.5g} "
+                f"{(at + 1) / n:.2%} of {n} draws up to {draws[at]:.5g} "
                 f"(mean {draws.mean():.5g}, standard deviation {draws.std():.4g})",
-                f"{u[at]:.2%} below it",
+                f"{u[at]:.2%} up to it",
                 plot,
             )
 

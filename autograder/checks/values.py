@@ -38,7 +38,7 @@ class Close:
         close = self.agrees(seen, expected)
         if not close.all():
             at = int(close.argmin())
-            name = f"{self.output}[{at}]" if seen.size > 1 else self.output
+            name = _entry(self.output, at, outputs[self.output].shape)
             seen_text = f"{name} = {seen[at]:.7g}"
             if self.up_to_constant:
                 top = expected.argmax()
@@ -82,18 +82,26 @@ class Near:
         tolerance = np.broadcast_to(self.tolerance, np.shape(self.expected)).ravel()
         runs = outputs[self.output].reshape(-1, expected.size)
         if 0.1 ** len(runs) * expected.size >= alpha:
-            raise ValueError(f"Near({self.output!r}) cannot fail with only {len(runs)} repeats")
+            raise ValueError(
+                f"Near({self.output!r}) cannot fail with only {len(runs)} repeats: give its case "
+                f"at least {int(np.log10(expected.size / alpha)) + 1}"
+            )
         misses = (~(np.abs(runs - expected) <= tolerance)).sum(axis=0)
         at = int(misses.argmax())
         if special.bdtrc(misses[at] - 1, len(runs), 0.1) * expected.size < alpha:
             typical = np.median(runs, axis=0)
-            name = f"{self.output}[{at}]" if expected.size > 1 else self.output
+            name = _entry(self.output, at, np.shape(self.expected))
             raise Failure(
                 self.mistake,
                 f"{name} near {typical[at]:.5g}, out of range in {misses[at]} of {len(runs)} runs",
                 f"{expected[at]:.5g} ± {tolerance[at]:.2g}",
                 _curves(self.output, typical, expected),
             )
+
+
+def _entry(name: str, at: int, shape: tuple[int, ...]) -> str:
+    index = ", ".join(map(str, np.unravel_index(at, shape)))
+    return f"{name}[{index}]" if np.prod(shape) > 1 else name
 
 
 def _curves(name: str, seen: Array, expected: Array) -> Plot | None:

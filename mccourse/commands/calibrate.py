@@ -52,13 +52,15 @@ def run(args: argparse.Namespace) -> int:
         if not report.mutants:
             print("No mutants were tried: that needs Linux or macOS.")
         total = report.totals
-        for label, changes in (("Missed", total.missed), ("Misnamed", total.misnamed)):
+        lists = {"Missed": total.missed, "Misnamed": total.misnamed, "Never run": total.unreached}
+        for label, changes in lists.items():
             print(*(f"{label}: {change}\n" for change in changes), sep="", end="")
         print(flush=True)
         objections += [f"{name}, {objection}" for objection in report.objections()]
         if args.save:
             report.save(folder / "calibration.json")
             _update_manual(root)
+    print("The power of checks of your own is not measured: judge it by the mutants missed.")
     print("\n".join(objections) or "Every target was met.")
     return 1 if objections else 0
 
@@ -108,7 +110,8 @@ def _summary(reports: dict[str, Report]) -> str:
 def _power_table(groups: list[tuple[str, list[Power]]]) -> str:
     def span(sizes: list[float | None]) -> str:
         ends = sorted(set(sizes), key=lambda size: math.inf if size is None else size)
-        return " to ".join(map(_percent, ends[:1] + ends[1:][-1:]))
+        shown = ends[:1] + ends[1:][-1:]
+        return " to ".join("finds nothing" if size is None else _percent(size) for size in shown)
 
     lines = ["| Check | Error | Smallest found | In the required cases |", "|---|---|--:|--:|"]
     lines += [

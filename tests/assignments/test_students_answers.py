@@ -259,7 +259,7 @@ WRONG = {
         "variance_reduction.average_prices",
         "np.exp(log_prices.mean(axis=1))",
         "forward.mean() * (np.exp(log_prices) / forward.mean()).prod(1) ** (1 / len(forward))",
-        "multiplies-the-prices",
+        "wrong-value",
     ),
     "a sum of squares that cancels": (
         "gibbs_hmc.draw_tau",

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from autograder import RNG, Case, Close, Follows, Unbiased, question
+from autograder import RNG, Case, Close, Follows, Near, Unbiased, question
 from autograder.calibration import Report
 from autograder.mutation import mutants
 from autograder.power import measure
@@ -84,6 +84,47 @@ def test_a_mutant_that_hangs_is_stopped():
     found = hunted(count, "def count(n):\n  i = 0\n  while i < n:\n    i += 1\n  return i")
     assert found.crashed >= 3
     assert found.missed == []
+
+
+def test_a_mutant_that_would_fill_the_memory_is_stopped():
+    @question(points=1)
+    def steps(rng):
+        yield Case("forty", (40,), {"x": (40,)}, [Close("x", np.arange(40))])
+
+    cell = "def steps(n):\n  out = []\n  for i in range(n):\n    out.append(i)\n  return out"
+    assert hunted(steps, cell).missed == []
+    exec(cell.replace("append(i)", "append(out)"), namespace := {})
+    assert "holds itself" in steps.try_function(namespace["steps"], 0).seen
+
+
+def test_a_line_that_no_case_runs_is_listed():
+    @question(points=1)
+    def size(rng):
+        yield Case("positive", (3.0,), {"y": ()}, [Close("y", 3)])
+
+    cell = "def size(x):\n  if x < 0:\n    return -x\n  return (\n    x)"
+    assert hunted(size, cell).unreached == ["`return -x`"]
+
+
+@pytest.mark.parametrize(("atol", "listed"), [(100, [False]), (1e-3, [])])
+def test_a_tolerance_that_admits_anything_is_objected_to(atol, listed):
+    @question(points=1)
+    def third(rng):
+        yield Case("seven", (7,), {"x": ()}, [Close("x", 7 / 3, atol=atol)])
+
+    assert [row.met for row in measure(third, lambda n: n / 3, 0)] == listed
+
+
+def test_an_estimate_from_a_seed_of_its_own_earns_nothing_and_other_generators_pass():
+    @question(points=1)
+    def mean(rng):
+        yield Case("many", (10_000, RNG), {"x": ()}, [Near("x", 0.5, 0.02)], repeats=12)
+
+    def verdict(source):
+        return mean.try_function(lambda n, rng: source().random(n).mean(), 0)
+
+    assert verdict(lambda: np.random.default_rng(0)).mistake == "ignores-rng"
+    assert verdict(lambda: np.random).passed
 
 
 def test_a_mistakes_name_on_a_different_mutant_is_counted():

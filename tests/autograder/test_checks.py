@@ -255,3 +255,9 @@ def test_the_slack_covers_the_quadrature(target, step, span, rng):
 def test_random_walk_refuses_a_span_that_cuts_off_the_target():
     with pytest.raises(ValueError, match="both ends"):
         diagnosis(RandomWalk("x", gumbel, 0.0, 3.5, 200, (-3.3, 5)), x=np.zeros(200))
+
+
+def test_a_wrong_entry_of_a_table_is_named_by_its_row_and_column():
+    with pytest.raises(Failure) as caught:
+        Close("x", np.zeros((2, 3)))({"x": np.array([[0.0, 0, 0], [0, 1, 0]])}, 0)
+    assert caught.value.seen == "x[1, 1] = 1"
