@@ -24,7 +24,7 @@ from mclib.results import Estimate, mean_estimate
 __all__ = ["Approximation"]
 
 _BATCHES = 256
-_FEW = 10  # effective batches in a run, below which θ drifts; a lone run's wide error needs fewer
+_FEW = 10  # effective batches in a run, below which θ drifts; a few runs' wide error needs fewer
 _MANY = 10  # runs, from which their spread gives the error
 _DUE, _TRUNCATIONS, _LAST_TRUNCATION = range(3)
 
@@ -202,14 +202,15 @@ def _judge(averages: np.ndarray, batches: np.ndarray, paths: Paths) -> Estimate:
             "θ was sent back to the start while it was being averaged. Check that the mean of H "
             "points towards the root, or raise radius"
         )
-    elif batches.shape[1] < _BATCHES or effective < min(_FEW, 2 + runs) * runs:
+    elif batches.shape[1] < _BATCHES or effective < min(_FEW, 2 * runs) * runs:
         warn(
             "θ was still drifting while it was being averaged, so the average may be further off "
             "than its error says. Raise t0 or scale, lower xi, or run for longer"
         )
     elif moving.any():
         paths = paths._replace(theta=paths.theta[..., moving], sums=paths.sums[..., moving])
-        bias[moving] = _checked_bias(paths, Estimate(within.value[moving], error[moving]))
+        seen = Estimate(within.value[moving], error[moving], within.degrees_of_freedom[moving])
+        bias[moving] = _checked_bias(paths, seen)
     found = Estimate(
         averages.mean(axis=0), error.reshape(shape), within.degrees_of_freedom.reshape(shape)
     )
@@ -222,6 +223,8 @@ def _checked_bias(paths: Paths, average: Estimate) -> np.ndarray:
     """The allowance for the gain's bias. It warns if the bias is clearly above the noise."""
     bias, allowance = gain_bias(paths, average)
     ratio = np.abs(bias.value) / average.standard_error
+    # The noise is itself estimated, and a short run that underrates it would seem biased.
+    bias = Estimate(bias.value, bias.standard_error, average.degrees_of_freedom)
     low, high = bias.interval(1 - 0.002 / len(ratio))
     if np.isinf(bias.standard_error).any():
         warn("the gain never fell, so its bias cannot be judged. Lower t0, or run for longer")
