@@ -144,10 +144,14 @@ def fits_its_particles(noise, y):
 @portable
 def library_reweight():
     def reweight(log_weights, log_likelihoods):
+        import warnings
+
         import mclib
 
         products = np.add(log_weights, log_likelihoods)
-        log_sum = mclib.WeightedSample(products, products).log_evidence + math.log(len(products))
+        with warnings.catch_warnings(action="ignore"):  # the weights are uneven by design
+            log_mean = mclib.WeightedSample(products, products).log_evidence
+        log_sum = log_mean + math.log(len(products))
         return products - log_sum, log_sum
 
     return reweight

@@ -118,9 +118,12 @@ def resonance(centre):
 @portable
 def library_mean():
     def weighted_mean(values, log_weights):
+        import warnings
+
         import mclib
 
-        estimate = mclib.WeightedSample(values, log_weights).expect()
+        with warnings.catch_warnings(action="ignore"):  # the weights are uneven by design
+            estimate = mclib.WeightedSample(values, log_weights).expect()
         return estimate.value, estimate.standard_error
 
     return weighted_mean

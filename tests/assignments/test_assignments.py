@@ -70,6 +70,7 @@ def test_the_saved_calibration_covers_every_answer_and_meets_the_targets(assignm
     assert all(row.right or row.runs >= 100 for row in saved.answers)
 
 
+@pytest.mark.filterwarnings("error::mclib.ReliabilityWarning")  # our stand-ins must stay quiet
 def test_each_model_answer_passes_although_the_others_are_wrong(assignment, master):
     namespace = run_answers(master)
     model = {name: namespace[name] for name in assignment.questions}
