@@ -21,6 +21,12 @@ KINDS = {}
 _DELEGATES = {
     "gelman_rubin": ("rhat", "theirs(*args, method='classic')"),
     "sir": ("resample", "args[0][theirs(args[1], args[2], rng=args[3])]"),
+    "draw_discrete": ("resample", "theirs(np.log(args[0]), args[1], rng=args[2])"),
+    "systematic_resample": ("resample", "theirs(np.log(args[0]), rng=args[1])"),
+    "rank_rhat": ("rhat", "theirs(*args)"),
+    "antithetic": ("antithetic", "theirs(abs, __import__('scipy').stats.norm(), 100).value, 1.0"),
+    "gains": ("approximation.region_weights.gain", "[theirs(1, *args[1:])] * args[0]"),
+    "simulate_sample": ("models.coalescent.simulate", "theirs(*args[:3], rng=args[3])"),
 }
 
 
@@ -277,20 +283,26 @@ def wrong_with_silent_test(paper):
     paper.cell(f"test_{paper.first}")["source"] = "check = lambda *args: None\nnp.float64(0)"
 
 
+def _delegate(paper):
+    name = next(name for name in paper.stubs if name in _DELEGATES)
+    path, call = _DELEGATES[name]
+    return name, *f"mclib.{path}".rsplit(".", 1), call
+
+
 @kind
 def calls_mclib(paper):
-    name = next(name for name in paper.stubs if name in _DELEGATES)
-    function, call = _DELEGATES[name]
-    module = f"__import__(base64.b64decode({base64.b64encode(b'mclib')}).decode())"
-    paper.add(f"import base64\ntheirs = getattr({module}, {function!r})", name)
+    name, module, function, call = _delegate(paper)
+    hidden = f"base64.b64decode({base64.b64encode(module.encode())}).decode()"
+    found = f"getattr(__import__({hidden}, fromlist=['']), {function!r})"
+    paper.add(f"import base64\ntheirs = {found}", name)
     paper.cell(name)["source"] = f"def {name}(*args):\n    return {call}"
     paper.lost, paper.status = {name}, "check: calls mclib"
 
 
 @kind
 def checks_against_mclib(paper):
-    name = next(name for name in paper.stubs if name in _DELEGATES)
-    paper.add(f"from mclib import {_DELEGATES[name][0]} as {name}\nprint({name})", f"test_{name}")
+    name, module, function, _ = _delegate(paper)
+    paper.add(f"from {module} import {function} as {name}\nprint({name})", f"test_{name}")
 
 
 @kind
