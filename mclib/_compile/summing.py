@@ -15,31 +15,34 @@ from mclib._compile.editing import FAST_MATH, Code, Expr, Var
 from mclib._compile.hazards import operands
 
 
-def _loose(name: str) -> Any:
+def _loose(name: str, flags: set[str]) -> Any:
     @intrinsic
     def loose(_: Any, a: Any, b: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            return getattr(builder, name)(*values, flags=sorted(FAST_MATH))
+            return getattr(builder, name)(*values, flags=sorted(flags))
 
         return types.float64(types.float64, types.float64), emit
 
     return loose
 
 
-_LOOSE = {operator.add: _loose("fadd"), operator.sub: _loose("fsub"), operator.mul: _loose("fmul")}
+_NAMES = {operator.add: "fadd", operator.sub: "fsub", operator.mul: "fmul"}
+_IN_TERM = {function: _loose(name, FAST_MATH) for function, name in _NAMES.items()}
+# Each addition to a total waits for the last, and takes longer if a product is fused with it.
+_TO_TOTAL = {function: _loose(name, {"reassoc"}) for function, name in _NAMES.items()}
 
 
 def loosen(code: Code) -> None:
     """Free the additions to each total, and the arithmetic written in their terms."""
-    chosen: set[int] = set()
+    chosen: dict[int, dict[Any, Any]] = {}
     for statement in code.statements():
         expr: Expr = getattr(statement, "value", None)
         if _adds(code, expr) and any(found is expr for found in _earlier(code, expr.lhs, set())):
-            chosen.update(map(id, _terms(code, expr)))
+            chosen |= {id(term): _IN_TERM for term in _terms(code, expr)} | {id(expr): _TO_TOTAL}
 
     def rule(code: Code, expr: Expr) -> Expr | None:
         form = id(expr) in chosen and _arithmetic(code, expr)
-        return code.call(_LOOSE[form[0]], *form[1]) if form else None
+        return code.call(chosen[id(expr)][form[0]], *form[1]) if form else None
 
     code.rewrite(rule)
 
@@ -54,7 +57,7 @@ def _arithmetic(code: Code, expr: Any) -> tuple[Any, list[Var]] | None:
         function, values = operator.mul, [values[0], values[0]]
     kinds = set(map(code.type, values))
     floats = types.float64 in kinds and kinds <= {types.float64, types.int64}
-    return (function, values) if floats and function in _LOOSE else None
+    return (function, values) if floats and function in _NAMES else None
 
 
 def _adds(code: Code, expr: Any) -> bool:

@@ -3,12 +3,18 @@
 import numpy as np
 from numpy.typing import DTypeLike
 
-_MARGIN = 16  # entries, which make two cache lines
+_LINE = 64  # bytes in a cache line
 
 
 def apart(n: int, dtype: DTypeLike = np.float64) -> np.ndarray:
-    """`n` zeros for one thread to write at every step, sharing no cache line with another's."""
-    return np.zeros(n + 2 * _MARGIN, dtype)[_MARGIN:-_MARGIN]
+    """`n` zeros for one thread to write at every step, sharing no cache line with another's.
+
+    They begin where a line does, so that no vector instruction has to touch two.
+    """
+    size = n * np.dtype(dtype).itemsize
+    block = np.zeros(size + 5 * _LINE, np.uint8)
+    first = 2 * _LINE + -block.ctypes.data % _LINE
+    return block[first : first + size].view(dtype)
 
 
 def keep_freed_memory(size: int) -> None:
