@@ -96,9 +96,10 @@ class Replayer:
         if not (self._tolerance and self.code.credit > 0 and (callback := self._callback())):
             return False
         self._direct = self._direct or callback.direct()
-        self._left, self._floor = _BURST, self.code.credit * 0.92
+        spare = self.code.credit > _SPARE  # a remnant goes at once, and does not slow later runs
+        self._left, self._floor = _BURST, self.code.credit * 0.92 * spare
         callback.divert(True)
-        return self.code.credit > _SPARE
+        return spare
 
     def __call__(self, result: float, *values: Any) -> float:
         if result == NOT_RUN:
