@@ -32,6 +32,7 @@ def measure(group: str) -> list[Row]:
     if group not in {"threads", "latency"} and hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     warnings.simplefilter("ignore", FutureWarning)  # ArviZ announces its next version
+    warnings.filterwarnings("ignore", "a random walk leaks")  # DWIS has the window of its peer
     return list(importlib.import_module(f"benchmarks.speed.{group}").rows())
 
 
