@@ -184,6 +184,7 @@ def mcdwis(
     A random walk leaks weight, as it does in `dwis`. The default `freedom` stops most of that, but
     not where the estimated ratio has a heavy tail, and the tilt does not show it. Prefer a proposal
     that is drawn back towards a rough estimate of the parameter. Chapter 16 measures both.
+    Keep its steps short: independent proposals can also narrow the sample, with no warning.
 
     References
     ----------
